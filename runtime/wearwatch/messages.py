@@ -1,0 +1,115 @@
+"""What wearwatch says: health, advice and alerts, as they go out over MQTT."""
+
+from enum import StrEnum
+from typing import Any
+
+import msgspec
+
+SCHEMA = 1
+
+
+class Status(StrEnum):
+    OK = "ok"
+    WARMING_UP = "warming_up"
+    STALE = "stale"
+    OUT_OF_RANGE = "out_of_range"
+
+
+class Action(StrEnum):
+    """From the least drastic to the most."""
+
+    KEEP_RUNNING = "keep_running"
+    INSPECT = "inspect"
+    MAINTAIN = "maintain"
+    REPAIR = "repair"
+    REPLACE = "replace"
+    ABORT = "abort"
+
+
+class Advice(msgspec.Struct, frozen=True):
+    action: Action
+    due_in: float | None  # In `unit`. 0 is now.
+    reason: str
+    unit: str | None = None
+
+
+class RemainingLife(msgspec.Struct, frozen=True):
+    mean: float
+    p05: float
+    p50: float
+    p95: float
+    unit: str
+    capped: bool
+
+
+class MissionOutlook(msgspec.Struct, frozen=True):
+    mission: str
+    remaining: float
+    failure_probability: float | None  # None until there is an estimate of remaining life.
+    beyond_cap: bool  # It outlasts the model's ceiling, so the probability is only a lower bound.
+
+
+class Health(msgspec.Struct, frozen=True, kw_only=True):
+    schema: int = SCHEMA
+    asset: str
+    ts: str | None  # The data's own time.
+    age: float | None
+    status: Status
+    rul: RemainingLife | None = None
+    mission: MissionOutlook | None = None
+    advice: Advice
+    sections: dict[str, Any] = {}  # Of the other model kinds. On the wire each stands at the top level.
+
+
+class AlertKind(StrEnum):
+    ABORT = "abort"
+    MAINTENANCE_DUE = "maintenance_due"
+    DEGRADATION_SURGE = "degradation_surge"
+    PM_DUE = "pm_due"
+    INSPECTION_DUE = "inspection_due"
+    REPAIR_RATE_LOW = "repair_rate_low"
+    DATA_QUALITY = "data_quality"
+
+
+class AlertState(StrEnum):
+    ACTIVE = "active"
+    ACKNOWLEDGED = "acknowledged"
+    SHELVED = "shelved"
+    CLEARED = "cleared"
+
+
+class Severity(StrEnum):
+    WARNING = "warning"
+    CRITICAL = "critical"
+
+
+class Alert(msgspec.Struct, frozen=True, kw_only=True):
+    schema: int = SCHEMA
+    id: str
+    asset: str
+    kind: AlertKind
+    state: AlertState
+    severity: Severity
+    ts: str | None  # Of this change: the data's own time, or else the daemon's.
+    age: float | None
+    message: str
+    evidence: dict[str, Any] = {}
+
+
+def encode(message: Health | Alert) -> bytes:
+    """Strict JSON."""
+    if isinstance(message, Alert):
+        return msgspec.json.encode(message)
+    fields = msgspec.structs.asdict(message)
+    sections = fields.pop("sections")
+    return msgspec.json.encode(fields | sections)
+
+
+def tidy(value: float) -> float:
+    """Rounded for a message: five significant digits, which holds in any unit, and 21 for 21.0."""
+    return whole(float(f"{value:.5g}"))
+
+
+def whole(value: float) -> float:
+    """An integer where the value is one, so that age 186 goes out as it came in."""
+    return int(value) if float(value).is_integer() else value

@@ -1,0 +1,41 @@
+"""Units of age and time. Any word may be a unit; those of the calendar also convert."""
+
+_DAY = 86_400.0
+_SPELLINGS = {
+    0.001: ("ms", "millisecond"),
+    1.0: ("s", "sec", "second"),
+    60.0: ("min", "minute"),
+    3_600.0: ("h", "hr", "hour"),
+    _DAY: ("d", "day"),
+    7 * _DAY: ("wk", "week"),
+    365.25 / 12 * _DAY: ("mo", "month"),
+    365.25 * _DAY: ("y", "yr", "year"),
+}
+_SECONDS = {name: seconds for seconds, names in _SPELLINGS.items() for name in names}
+
+
+def seconds_per(unit: str) -> float | None:
+    """The length of a calendar unit, or None for a unit of usage such as "cycle" or "km"."""
+    name = unit.strip().casefold()
+    return _SECONDS.get(name) or _SECONDS.get(name.removesuffix("s"))
+
+
+def conversion_factor(source: str, target: str) -> float | None:
+    """What turns an amount of `source` into `target`, or None where they do not convert."""
+    source_seconds, target_seconds = seconds_per(source), seconds_per(target)
+    if source_seconds and target_seconds:
+        return source_seconds / target_seconds
+    same_word = source.casefold().removesuffix("s") == target.casefold().removesuffix("s")
+    return 1.0 if same_word else None
+
+
+def spoken(value: float) -> str:
+    """A number with no more digits than would be said."""
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2g}"
+
+
+def amount(value: float, unit: str) -> str:
+    """A value with its unit, as it would be said: "1 cycle", "21 cycles", "3.5 months", "12 s"."""
+    number = spoken(value)
+    is_plural = number != "1" and len(unit) > 2 and not unit.endswith("s") and unit not in ("min", "sec")
+    return f"{number} {unit}{'s' if is_plural else ''}"
