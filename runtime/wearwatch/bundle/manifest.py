@@ -1,0 +1,74 @@
+"""`manifest.json`: what a model is, which files belong to it, and how it was made."""
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from wearwatch.errors import ModelError
+
+FORMAT_VERSION = 1
+MANIFEST_FILE = "manifest.json"
+
+
+class ModelInput(msgspec.Struct, frozen=True):
+    name: str
+    unit: str | None = None
+
+
+class Training(msgspec.Struct, frozen=True, kw_only=True):
+    data_sha256: str | None = None
+    credit: str | None = None
+    seed: int | None = None
+    settings: dict[str, Any] = {}
+    # Lets `predict` and `backtest` read files laid out like the training data, with no options.
+    columns: dict[str, str] = {}
+
+
+class Probe(msgspec.Struct, frozen=True):
+    """Inputs of a graph and the outputs that it gave at export. They are checked at every load."""
+
+    graph: str
+    inputs: dict[str, list[Any]]
+    outputs: list[list[Any]]
+
+
+class Manifest(msgspec.Struct, frozen=True, kw_only=True):
+    """It only describes: whatever changes a model's answers is in a file with a checksum."""
+
+    format_version: int
+    kind: str
+    time_unit: str
+    inputs: list[ModelInput] = []
+    files: dict[str, str]  # name -> SHA-256
+    training: Training = Training()
+    metrics: dict[str, Any] = {}
+    probes: list[Probe] = []
+
+
+def hash_files(paths: Iterable[Path]) -> str:
+    """One SHA-256 over the training files, for the manifest."""
+    digest = hashlib.sha256()
+    for path in paths:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class _Versioned(msgspec.Struct):
+    format_version: int
+
+
+def decode_manifest(data: bytes, where: str) -> Manifest:
+    data = data.removeprefix(b"\xef\xbb\xbf")
+    try:
+        version = msgspec.json.decode(data, type=_Versioned).format_version
+        if version > FORMAT_VERSION:
+            raise ModelError(
+                f"{where} has format version {version}, and this wearwatch reads up to {FORMAT_VERSION}. "
+                "Upgrade wearwatch."
+            )
+        return msgspec.json.decode(data, type=Manifest)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise ModelError(f"{where} is damaged: {error}. Copy or export the model again.") from error

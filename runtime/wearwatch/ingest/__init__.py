@@ -1,0 +1,1 @@
+"""Bytes and files, as plants send and save them, turned into typed values."""

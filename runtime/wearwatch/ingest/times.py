@@ -1,0 +1,89 @@
+"""Instants, as seconds since 1970 in UTC, from the many ways of writing them."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from datetime import UTC, datetime, tzinfo
+from enum import StrEnum
+
+_LATEST = 253_402_214_400.0  # The last day that `datetime` can hold.
+_NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
+_COMPACT_DATE = re.compile(r"(19|20)\d{6}")
+
+
+class DateOrder(StrEnum):
+    DAY_FIRST = "dmy"
+    MONTH_FIRST = "mdy"
+
+
+def from_epoch(number: float) -> float | None:
+    """Seconds, from a count of s, ms, µs or ns. The size tells which, for any date after 1973."""
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 0 <= number < 1e11 * per_second:
+            return number / per_second
+    return None
+
+
+def parse_instant(text: str, zone: tzinfo = UTC, order: DateOrder | None = None) -> float | None:
+    """The instant, or None. A time with no zone is in `zone`. 03/04/2026 needs an `order`."""
+    text = text.strip()
+    if not _COMPACT_DATE.fullmatch(text):
+        try:
+            return from_epoch(float(text))
+        except ValueError:
+            pass
+    try:
+        moment = _to_datetime(text, order)
+        seconds = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+    except (ValueError, ArithmeticError, OSError, Warning):
+        return None
+    return seconds if -2.3e9 < seconds < _LATEST else None
+
+
+def date_order(texts: Iterable[str]) -> DateOrder | None:
+    """The order of day and month, where some date settles it."""
+    for text in texts:
+        if date := _NUMERIC_DATE.match(text):
+            if int(date[3]) > 12:
+                return DateOrder.MONTH_FIRST
+            if int(date[1]) > 12 or date[2] == ".":
+                return DateOrder.DAY_FIRST
+    return None
+
+
+def needs_date_order(text: str) -> bool:
+    date = _NUMERIC_DATE.match(text)
+    return date is not None and int(date[1]) != int(date[3])
+
+
+def format_instant(seconds: float) -> str:
+    """RFC 3339 in UTC, with milliseconds only where there are any."""
+    moment = datetime.fromtimestamp(min(round(seconds, 3), _LATEST), UTC)
+    return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds")[:-6] + "Z"
+
+
+def _to_datetime(text: str, order: DateOrder | None) -> datetime:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        pass
+    from dateutil import parser
+
+    if date := _NUMERIC_DATE.match(text):
+        order = order or date_order([text])
+        if order is None and needs_date_order(text):
+            raise ValueError("the order of day and month is not known")
+        # dateutil would quietly swap the two where the stated order does not fit.
+        if int(date[3] if order is DateOrder.DAY_FIRST else date[1]) > 12:
+            raise ValueError("no such month")
+    day_first = date is not None and order is DateOrder.DAY_FIRST
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # A zone name that it does not know.
+        # It fills in what is left out, so two different defaults show up an incomplete date.
+        first, second = (
+            parser.parse(text, default=default, dayfirst=day_first)
+            for default in (datetime(2000, 1, 1), datetime(2004, 3, 2))
+        )
+    if first != second:
+        raise ValueError("not a whole date")
+    return first
