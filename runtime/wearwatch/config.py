@@ -1,0 +1,75 @@
+"""The configuration: one TOML file, with every key optional."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+
+from wearwatch.broker import Broker
+from wearwatch.bundle import Device
+from wearwatch.decisions.policy import Policy
+from wearwatch.engine import Group
+from wearwatch.errors import InputError
+from wearwatch.ingest.settings import read_toml
+from wearwatch.kinds import load_model
+from wearwatch.topics import Topics
+
+Names = Annotated[tuple[str, ...], msgspec.Meta(min_length=1)]
+
+
+class BrokerConfig(msgspec.Struct, frozen=True, kw_only=True):
+    url: str = "mqtt://localhost:1883"
+    keepalive: Annotated[int, msgspec.Meta(ge=5, le=65_535)] = 30
+
+    def address(self) -> Broker:
+        return Broker.from_url(self.url, self.keepalive)
+
+
+class GroupConfig(Policy, frozen=True, kw_only=True):
+    assets: Names = ("*",)
+    models: tuple[str, ...] = ()
+
+
+class Config(msgspec.Struct, frozen=True, kw_only=True):
+    id: Annotated[str, msgspec.Meta(pattern=r"^[A-Za-z0-9_.-]{1,64}$")] | None = None
+    state: str = "wearwatch-state"
+    device: Device = Device.AUTO
+    clock: Literal["wall", "data"] = "wall"
+    broker: BrokerConfig = BrokerConfig()
+    topics: Topics = Topics()
+    groups: tuple[GroupConfig, ...] = msgspec.field(default=(), name="group")
+
+
+def read_config(path: Path | None) -> Config:
+    """The defaults without a file. Paths in a file are relative to that file."""
+    if path is None:
+        return Config()
+    config = read_toml(path, Config)
+
+    def located(model: str) -> str:
+        return str(path.parent / model) if (path.parent / model).exists() else model
+
+    groups = [
+        msgspec.structs.replace(group, models=tuple(map(located, group.models))) for group in config.groups
+    ]
+    return msgspec.structs.replace(config, state=str(path.parent / config.state), groups=tuple(groups))
+
+
+def load_groups(config: Config, models: Sequence[str] = ()) -> list[Group]:
+    """Load each model once. `models` serve the groups that name none, and any asset outside the groups."""
+    groups = list(config.groups)
+    if models and not any("*" in group.assets and not group.models for group in groups):
+        if any("*" in group.assets for group in groups):
+            raise InputError(
+                "--model would serve no asset: a [[group]] binds them all already. Leave one of the two out."
+            )
+        groups.append(GroupConfig())
+    if not groups or not all(group.models or models for group in groups):
+        raise InputError(
+            "No model is given. Pass --model, such as --model cmapss-fd001, or list `models` in each [[group]] of "
+            "the configuration."
+        )
+    names = dict.fromkeys(name for group in groups for name in group.models or models)
+    loaded = {name: load_model(name, config.device) for name in names}
+    return [Group([loaded[name] for name in group.models or models], group, group.assets) for group in groups]

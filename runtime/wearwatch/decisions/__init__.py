@@ -1,0 +1,1 @@
+"""From a distribution of remaining life, or from events, to what should be done."""

@@ -1,0 +1,41 @@
+"""The costs and limits that a group of assets is run by."""
+
+from typing import Annotated
+
+import msgspec
+
+Positive = Annotated[float, msgspec.Meta(gt=0)]
+NotNegative = Annotated[float, msgspec.Meta(ge=0)]
+Risk = Annotated[float, msgspec.Meta(ge=0.0001, le=0.5)]
+
+_DEFAULT_LEAD_SHARE = 0.04
+
+
+class MaintenancePolicy(msgspec.Struct, frozen=True, kw_only=True):
+    """Costs are in any one currency. Times are in the model's unit."""
+
+    lead_time: NotNegative | None = None  # From the alert until the work can be done.
+    replacement_cost: Positive = 1.0
+    failure_cost: Positive = 10.0  # All that a failure costs, its replacement included.
+    repair_cost: Positive | None = None  # Of an imperfect repair. Read only by a recovery model.
+    urgency_cost: NotNegative = 0.0  # Added to work done at the last moment...
+    urgency_rate: Positive = 0.1  # ...and falling by exp(-rate) with each unit of life left.
+    risk_limit: Risk = 0.01  # Never plan to run past this probability of failure, whatever the costs.
+
+    def __post_init__(self) -> None:
+        if self.failure_cost < self.replacement_cost:
+            raise ValueError("failure_cost includes the replacement, so it cannot be below replacement_cost")
+
+    def lead_time_for(self, horizon: float) -> float:
+        """The stated lead time, or else 4% of how far the model looks ahead."""
+        return _DEFAULT_LEAD_SHARE * horizon if self.lead_time is None else self.lead_time
+
+
+class AbortPolicy(msgspec.Struct, frozen=True, kw_only=True):
+    risk_limit: Risk = 0.01  # Of failing before the mission ends.
+
+
+class Policy(msgspec.Struct, frozen=True, kw_only=True):
+    maintenance: MaintenancePolicy = MaintenancePolicy()
+    abort: AbortPolicy = AbortPolicy()
+    stale_after: Positive = 86_400.0  # Seconds without a sample.

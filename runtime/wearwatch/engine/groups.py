@@ -1,0 +1,57 @@
+"""Which models and policy serve which assets."""
+
+from collections import Counter
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from typing import Any
+
+from wearwatch.decisions.contract import LifeModifier, Monitor
+from wearwatch.decisions.policy import Policy
+from wearwatch.errors import InputError
+from wearwatch.kinds import Model
+from wearwatch.prognostics.contract import Prognoser
+from wearwatch.units import conversion_factor
+
+
+class Group:
+    """Assets whose names match one of `patterns`, served by one model of each kind at most."""
+
+    def __init__(
+        self, models: Sequence[Model], policy: Policy | None = None, patterns: Sequence[str] = ("*",)
+    ) -> None:
+        self.models = tuple(models)
+        self.policy = policy or Policy()
+        self.patterns = tuple(patterns)
+        self.prognoser: Prognoser | None = None
+        self.fingerprint = ""
+        self.monitors: dict[str, Monitor[Any]] = {}
+        self.modifier: tuple[str, LifeModifier] | None = None
+        _refuse_rivals(models)
+        for model in models:
+            if isinstance(model.logic, Prognoser):
+                self.prognoser, self.fingerprint = model.logic, model.bundle.fingerprint
+            else:
+                self.monitors[model.kind] = model.logic
+            if isinstance(model.logic, LifeModifier):
+                self.modifier = (model.kind, model.logic)
+        units = [monitor.time_unit for monitor in self.monitors.values() if monitor.time_unit]
+        self.unit = self.prognoser.unit if self.prognoser else next(iter(units), "cycle")
+        # What turns the asset's ages into each monitor's; None where that monitor goes by the calendar.
+        self.age_factors = {
+            kind: conversion_factor(self.unit, monitor.time_unit or self.unit)
+            for kind, monitor in self.monitors.items()
+        }
+
+    def serves(self, asset: str) -> bool:
+        return any(asset == pattern or fnmatchcase(asset, pattern) for pattern in self.patterns)
+
+
+def _refuse_rivals(models: Sequence[Model]) -> None:
+    roles = ["remaining life" if isinstance(model.logic, Prognoser) else model.kind for model in models]
+    for role, count in Counter(roles).items():
+        if count > 1:
+            rivals = [model.bundle.name for model, own in zip(models, roles, strict=True) if own == role]
+            raise InputError(
+                f"{' and '.join(rivals)} would both give {role} for the same assets. "
+                "Keep one, or bind each to its own assets with [[group]] tables in a configuration file."
+            )

@@ -1,0 +1,85 @@
+"""Whether an input is new. Repeats count once, late samples cannot turn the state back, lives never mix."""
+
+import hashlib
+import zlib
+from array import array
+from enum import Enum, auto
+
+import msgspec
+
+from wearwatch.engine.state import SampleOrder
+from wearwatch.ingest.inputs import Event, Sample
+
+_MARKED_SAMPLES = 64
+_SAMPLES_THAT_SHOW_A_NEW_LIFE = 3
+_EVENTS_REMEMBERED = 256
+
+
+class Behind(Enum):
+    """What a sample is that does not raise the age."""
+
+    REPEAT = auto()
+    LATE = auto()
+    UNDECIDED = auto()
+    NEW_LIFE = auto()
+
+
+def is_next(order: SampleOrder, sample: Sample) -> bool:
+    return order.last_age is None or sample.age > order.last_age
+
+
+def accept(order: SampleOrder, sample: Sample) -> None:
+    order.last_age = sample.age
+    order.repeating, order.late_in_a_row = False, 0
+    if order.fallen:
+        order.fallen = []
+    if len(order.early_marks) < _MARKED_SAMPLES:
+        order.early_marks.append(_mark(sample))
+        order.marked_until = sample.age
+
+
+def judge_behind(order: SampleOrder, sample: Sample) -> Behind:
+    """A publisher that sends its history again looks like a new life, except that its samples are known."""
+    assert order.last_age is not None
+    order.repeating = _mark(sample) in order.early_marks or (
+        order.repeating and sample.age > order.marked_until
+    )
+    if order.repeating or sample.age == order.last_age:
+        return Behind.REPEAT
+    is_older = sample.ts is not None and order.last_ts is not None and sample.ts <= order.last_ts
+    if order.fallen and sample.age == order.fallen[-1].age:
+        return Behind.REPEAT
+    if order.fallen and not is_older and sample.age > order.fallen[-1].age:
+        order.fallen.append(sample)
+    elif sample.age <= order.last_age / 2 and not is_older:
+        order.fallen = [sample]
+    else:
+        order.late_in_a_row += 1
+        return Behind.LATE
+    return Behind.NEW_LIFE if len(order.fallen) >= _SAMPLES_THAT_SHOW_A_NEW_LIFE else Behind.UNDECIDED
+
+
+def is_repeated_event(keys: list[str], event: Event) -> bool:
+    """Two failures may well be alike, so without an id only an event that cannot happen twice is a repeat."""
+    is_dated = event.ts is not None
+    return (event.id is not None or event.retained or (is_dated and event.starts_new_life)) and _key(
+        event
+    ) in keys
+
+
+def remember_event(keys: list[str], event: Event) -> None:
+    key = _key(event)
+    if key in keys:
+        keys.remove(key)
+    keys.append(key)
+    del keys[:-_EVENTS_REMEMBERED]
+
+
+def _key(event: Event) -> str:
+    """An id is per type of event, since plants give a failure and its repair the same work-order number."""
+    content = (event.type, event.id) if event.id else msgspec.structs.replace(event, retained=False)
+    return hashlib.sha256(msgspec.json.encode(content)).hexdigest()[:16]
+
+
+def _mark(sample: Sample) -> int:
+    return zlib.crc32(array("d", (sample.age, sample.ts or 0.0, *sample.values.values())))

@@ -1,0 +1,73 @@
+"""All that the engine remembers of an asset. It is stored, so a field is never renamed or given a new meaning."""
+
+import msgspec
+import numpy as np
+
+from wearwatch.alerts.lifecycle import AlertBook
+from wearwatch.ingest.inputs import Sample
+from wearwatch.prognostics.distribution import LifeDistribution
+
+
+class Estimate(msgspec.Struct, gc=False):
+    """The prognosis at the latest sample."""
+
+    age: float
+    mean: float
+    quantiles: list[float]
+    cap: float
+    due_in: float
+    warming_up: bool = False
+    out_of_range: bool = False
+    fault: str | None = None
+
+    def life_at(self, age: float) -> LifeDistribution:
+        """What is left of it at a later age, with no sample since."""
+        used = max(age - self.age, 0.0)
+        remaining = np.maximum(np.array([[self.mean, *self.quantiles]]) - used, 0.0)
+        return LifeDistribution(remaining[:, 0], remaining[:, 1:], max(self.cap - used, 0.0))
+
+
+class Mission(msgspec.Struct, frozen=True):
+    name: str
+    length: float
+    start_age: float | None  # None until the asset first tells its age.
+
+
+class Notice(msgspec.Struct):
+    """Trouble with the stream itself. It stands until `samples_left` good samples have come."""
+
+    subject: str
+    message: str
+    samples_left: int
+
+
+class SampleOrder(msgspec.Struct):
+    """Tells a life's next sample from a repeat, a late one, and the start of another life."""
+
+    last_age: float | None = None
+    last_ts: float | None = None
+    early_marks: list[int] = []  # Checksums of the first samples...
+    marked_until: float = 0.0  # ...up to this age.
+    repeating: bool = False
+    late_in_a_row: int = 0
+    fallen: list[Sample] = []  # Far below `last_age`, and rising: perhaps a new life.
+
+
+class AssetState(msgspec.Struct):
+    age: float | None = None
+    ts: float | None = None  # The latest time in the data.
+    clock: float | None = None  # How far the passing of time has been followed beyond `ts`.
+    earlier_lives: float = 0.0  # The sum of the ages at which it was replaced.
+    replaced_at: float | None = None  # The age that the last life ended at.
+    heard_at: float | None = None  # By the daemon's clock: the last input...
+    sampled_at: float | None = None  # ...and the last sample.
+    stale: bool = False
+    order: SampleOrder = msgspec.field(default_factory=SampleOrder)
+    track: bytes = b""  # The prognostic model's state, as little-endian float64...
+    track_model: str = ""  # ...and that model's fingerprint.
+    estimate: Estimate | None = None
+    mission: Mission | None = None
+    notice: Notice | None = None
+    event_keys: list[str] = []
+    monitors: dict[str, bytes] = {}  # By model kind. Kept even while that kind is not bound.
+    alerts: AlertBook = msgspec.field(default_factory=AlertBook)

@@ -1,0 +1,1 @@
+"""Recorded histories replayed through the engine, and scored."""

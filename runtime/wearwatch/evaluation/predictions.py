@@ -1,0 +1,98 @@
+"""Histories driven through the engine, exactly as the daemon would take them."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from wearwatch.bundle import hash_files
+from wearwatch.engine import Cause, Engine, Group, Outputs
+from wearwatch.errors import InputError, RunError
+from wearwatch.ingest.histories import Histories, History, Layout, read_histories
+from wearwatch.ingest.inputs import Sample
+from wearwatch.messages import Health
+from wearwatch.prognostics.contract import Prognoser
+from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.units import conversion_factor
+
+log = logging.getLogger(__name__)
+
+_SAMPLES_PER_BATCH = 30_000
+
+
+@dataclass(frozen=True)
+class LifeTrack:
+    """One asset's estimates at each of its samples."""
+
+    history: History
+    life: LifeDistribution
+
+
+def prognoser_of(group: Group) -> Prognoser:
+    if group.prognoser is None:
+        names = ", ".join(f"{model.bundle.name} ({model.kind})" for model in group.models)
+        raise InputError(
+            f"{names} does not read sensor histories. Give a model of remaining life, such as cmapss-fd001."
+        )
+    return group.prognoser
+
+
+def read_for(group: Group, paths: Sequence[Path], layout: Layout) -> Histories:
+    """The columns that the group's model reads, with ages in its unit."""
+    model = prognoser_of(group)
+    manifest = next(own.bundle.manifest for own in group.models if own.logic is model)
+    histories = read_histories(
+        paths, layout, readings=model.inputs, usual_columns=manifest.training.columns, usual_unit=model.unit
+    )
+    factor = conversion_factor(histories.time_unit, model.unit)
+    if factor is None:
+        raise InputError(
+            f"{paths[0]} counts age in {histories.time_unit}s and the model in {model.unit}s. Name another column "
+            f"with --age-column, or pass --time-unit {model.unit} if they are the same thing."
+        )
+    return histories if factor == 1 else histories.rescaled(factor, model.unit)
+
+
+def warn_of_training_data(group: Group, paths: Sequence[Path]) -> None:
+    digest = hash_files(paths)
+    if any(model.bundle.manifest.training.data_sha256 == digest for model in group.models):
+        log.warning("The model was trained on this very data, so these figures flatter it. Use other assets.")
+
+
+def drive(engine: Engine, histories: Histories, *, each_sample: bool = False) -> Iterator[Outputs]:
+    """Feed whole assets to the engine, a batch at a time."""
+    batch: list[Sample] = []
+    for number, history in enumerate(histories.assets, 1):
+        batch += histories.samples(history)
+        if len(batch) >= _SAMPLES_PER_BATCH or number == len(histories.assets):
+            outputs = engine.process(batch, each_sample=each_sample)
+            for rejection in outputs.rejections:
+                error = RunError if rejection.cause is Cause.INTERNAL else InputError
+                raise error(f"Asset '{batch[rejection.position].asset}': {rejection.message}")
+            yield outputs
+            batch = []
+
+
+def each_health(groups: Sequence[Group], histories: Histories) -> Iterator[Health]:
+    for outputs in drive(Engine(groups), histories, each_sample=True):
+        yield from outputs.health
+
+
+def last_health(groups: Sequence[Group], histories: Histories) -> list[Health]:
+    engine = Engine(groups)
+    return [engine.health(asset) for outputs in drive(engine, histories) for asset in outputs.changed]
+
+
+def life_tracks(group: Group, histories: Histories) -> list[LifeTrack]:
+    parts = []
+    for outputs in drive(Engine([group]), histories, each_sample=True):
+        estimates = [estimate for estimate in outputs.estimates if estimate]
+        means, quantiles = [own.mean for own in estimates], [own.quantiles for own in estimates]
+        parts.append(LifeDistribution(np.array(means), np.array(quantiles), estimates[0].cap))
+    life, tracks, start = LifeDistribution.pooled(parts), [], 0
+    for history in histories.assets:
+        tracks.append(LifeTrack(history, life.take(slice(start, start + len(history.ages)))))
+        start += len(history.ages)
+    return tracks

@@ -1,0 +1,87 @@
+"""The model kinds. A new kind adds its packages and one row here."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from wearwatch.bundle import Bundle, Device, open_bundle
+from wearwatch.decisions.contract import Monitor
+from wearwatch.errors import ModelError
+from wearwatch.prognostics.contract import Prognoser
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Modules by name, so that only those in use are imported."""
+
+    runtime: str  # load(bundle) -> Prognoser | Monitor
+    trainer: str  # validate(bundle, evidence) -> Findings; export(bundle, out) -> Bundle, from a checkpoint
+    commands: tuple[str, ...] = ()  # register(groups)
+    scene: str | None = None  # scene() -> Scene, its part in the demo
+
+
+KINDS = {
+    "rul": Kind(
+        "wearwatch.prognostics.rul",
+        "wearwatch_trainer.rul",
+        ("wearwatch.cli.rul", "wearwatch.cli.tuning"),
+        "wearwatch.demo.turbofans",
+    ),
+    "onnx": Kind("wearwatch.prognostics.own_onnx", "wearwatch_trainer.own_onnx"),
+    "hsmm": Kind("wearwatch.prognostics.hsmm", "wearwatch_trainer.hsmm", ("wearwatch.cli.hsmm",)),
+    "pm": Kind(
+        "wearwatch.decisions.pm", "wearwatch_trainer.pm", ("wearwatch.cli.pm",), "wearwatch.demo.preventive"
+    ),
+    "repair-rate": Kind(
+        "wearwatch.decisions.repair_rate",
+        "wearwatch_trainer.repair_rate",
+        ("wearwatch.cli.repair_rate",),
+        "wearwatch.demo.repair_times",
+    ),
+    "inspection": Kind(
+        "wearwatch.decisions.inspection",
+        "wearwatch_trainer.inspection",
+        ("wearwatch.cli.inspection",),
+        "wearwatch.demo.inspections",
+    ),
+    "recovery": Kind(
+        "wearwatch.decisions.recovery",
+        "wearwatch_trainer.recovery",
+        ("wearwatch.cli.recovery",),
+        "wearwatch.demo.repairs",
+    ),
+}
+
+
+def is_built(module: str | None) -> bool:
+    return module is not None and find_spec(module) is not None
+
+
+@dataclass(frozen=True)
+class Model:
+    bundle: Bundle
+    logic: Prognoser | Monitor[Any]
+
+    @property
+    def kind(self) -> str:
+        return self.bundle.manifest.kind
+
+
+def kind_of(bundle: Bundle) -> Kind:
+    if bundle.manifest.kind not in KINDS:
+        raise ModelError(
+            f"{bundle.folder} is a model of kind '{bundle.manifest.kind}', and this wearwatch knows only "
+            f"{', '.join(KINDS)}. Upgrade wearwatch."
+        )
+    return KINDS[bundle.manifest.kind]
+
+
+def load_model(model: str | Path, device: Device = Device.CPU) -> Model:
+    """Open, check and load a model's folder, or the shipped model of that name."""
+    return model_in(open_bundle(model, device))
+
+
+def model_in(bundle: Bundle) -> Model:
+    return Model(bundle, import_module(kind_of(bundle).runtime).load(bundle))

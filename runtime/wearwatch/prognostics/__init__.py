@@ -1,0 +1,1 @@
+"""From samples to a distribution of remaining life."""
