@@ -1,0 +1,1 @@
+"""The offline trainer: from a plant's records to exported models."""

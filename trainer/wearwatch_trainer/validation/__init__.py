@@ -1,0 +1,1 @@
+"""Checks of an exported model, and the report on them."""

@@ -1,0 +1,60 @@
+"""`validate`: the checks that every model gets, then those of its kind."""
+
+from importlib import import_module
+from pathlib import Path
+
+import onnx
+
+from wearwatch.bundle import Bundle, open_bundle
+from wearwatch.errors import InputError, ModelError
+from wearwatch.kinds import Model, kind_of, model_in
+from wearwatch.prognostics.contract import Prognoser
+from wearwatch_trainer.validation.remaining_life import measure_remaining_life
+from wearwatch_trainer.validation.results import Check, Evidence, Findings
+
+
+def validate_model(model: str | Path, evidence: Evidence) -> tuple[str | None, Findings]:
+    """The model's kind and what was found. A damaged model is a failed check; a bad data file is an error."""
+    if not evidence.data and (evidence.truth or evidence.max_rmse is not None):
+        raise InputError("--truth and --max-rmse are about data. Give it with --data.")
+    try:
+        bundle = open_bundle(model)
+    except ModelError as error:
+        return None, Findings([Check("checksums", False, str(error))])
+    findings = Findings([Check("checksums", True, f"{len(bundle.manifest.files)} files match the manifest")])
+    findings.checks += [
+        _check_graph(bundle, name) for name in bundle.manifest.files if name.endswith(".onnx")
+    ]
+    if findings.ok:
+        try:
+            findings.extend(_measure(model_in(bundle), evidence))
+        except ModelError as error:
+            findings.checks.append(Check("loading", False, str(error)))
+    return bundle.manifest.kind, findings
+
+
+def _check_graph(bundle: Bundle, name: str) -> Check:
+    title = f"ONNX checker and probes on {name}"
+    try:
+        onnx.checker.check_model(bundle.read(name), full_check=True)
+        bundle.graph(name)
+    except (
+        ModelError,
+        ValueError,
+        onnx.checker.ValidationError,
+        onnx.shape_inference.InferenceError,
+    ) as error:
+        return Check(title, False, " ".join(str(error).split()))
+    return Check(title, True, "valid, and gives the outputs stored at export")
+
+
+def _measure(model: Model, evidence: Evidence) -> Findings:
+    findings: Findings = import_module(kind_of(model.bundle).trainer).validate(model.bundle, evidence)
+    if isinstance(model.logic, Prognoser):
+        if model.bundle.manifest.metrics:
+            findings.metrics.setdefault("at_training", model.bundle.manifest.metrics)
+        if evidence.data:
+            findings.extend(measure_remaining_life(model, evidence))
+    elif evidence.max_rmse is not None:
+        raise InputError(f"--max-rmse is for a model of remaining life, and this is of kind {model.kind}.")
+    return findings

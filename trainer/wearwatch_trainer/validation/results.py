@@ -1,0 +1,51 @@
+"""What `validate` asks of a model kind, and what the kind answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wearwatch.ingest.histories import Layout
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The user's files to measure a model on."""
+
+    data: tuple[Path, ...] = ()
+    truth: Path | None = None
+    layout: Layout = field(default_factory=Layout)
+    max_rmse: float | None = None
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    ok: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    caption: str
+    draw: Callable[[], "Figure"]  # Called only when a report is asked for.
+
+
+@dataclass
+class Findings:
+    checks: list[Check] = field(default_factory=list)
+    metrics: dict[str, Any] = field(default_factory=dict)  # Plain numbers, in nested dictionaries.
+    plots: list[Plot] = field(default_factory=list)
+
+    @property
+    def ok(self) -> bool:
+        return all(check.ok for check in self.checks)
+
+    def extend(self, more: "Findings") -> None:
+        self.checks += more.checks
+        self.metrics |= more.metrics
+        self.plots += more.plots
