@@ -1,0 +1,13 @@
+"""The `wearwatch` command. Exit 0 is success, 1 a failed check or run, and 2 bad usage or input."""
+
+import os
+import sys
+
+
+def main() -> None:
+    if sys.argv[1:2] == ["run"]:
+        # The daemon's matrices are small: a pool of BLAS threads would only cost memory and spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from wearwatch.cli.app import run_command
+
+    sys.exit(run_command(sys.argv[1:]))

@@ -1,0 +1,138 @@
+"""What all commands share: their groups, their usual options, and their ways of printing."""
+
+import logging
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from wearwatch.errors import InputError
+from wearwatch.formatting import flatten, format_figure
+from wearwatch.ingest.times import DateOrder
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Where a model kind registers its commands."""
+
+    root: typer.Typer
+    train: typer.Typer
+    fit: typer.Typer
+    plan: typer.Typer
+    tune: typer.Typer
+
+
+ConfigFile = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="A TOML configuration.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON for programs.")]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write the model to.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**31, help="The same seed and input give the same result.")]
+Credit = Annotated[str | None, typer.Option(help="Whose data this is, for the manifest.")]
+PlotFile = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Write a plot: .png, .svg or .pdf.")
+]
+DataFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="C-MAPSS text, CSV or .xlsx.")]
+AssetColumn = Annotated[
+    str | None, typer.Option(help="The column that names the asset. Default: by its name.")
+]
+AgeColumn = Annotated[str | None, typer.Option(help="The column of usage since new. Default: by its name.")]
+FailedColumn = Annotated[
+    str | None,
+    typer.Option(help="A column that is 1 on the last row of a failed asset and 0 on a running one."),
+]
+TimeUnit = Annotated[str | None, typer.Option(help="The unit of age, such as cycle, hour or km.")]
+Ignore = Annotated[
+    list[str] | None, typer.Option(metavar="COLUMN", help="Leave a column out. May be repeated.")
+]
+DateOrderOption = Annotated[DateOrder | None, typer.Option("--date-order", help="How to read 03/04/2026.")]
+
+
+@contextmanager
+def needs_extra(extra: str = "train") -> Iterator[None]:
+    """Wrap imports of the trainer, so that a missing library becomes an instruction."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"This command needs {error.name}, which comes with the '{extra}' extra. "
+            f'In the wearwatch checkout, run: pip install ".[{extra}]"'
+        ) from error
+
+
+class _PlainFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record))
+
+
+def log_to_stderr(line: str = "%(message)s") -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_PlainFormatter(line))
+    for package in ("wearwatch", "wearwatch_trainer"):
+        logger = logging.getLogger(package)
+        logger.handlers, logger.propagate = [handler], False
+        logger.setLevel(logging.INFO)
+
+
+def console() -> Console:
+    """Standard output. A pipe gets whole lines."""
+    return Console(width=None if sys.stdout.isatty() else 200)
+
+
+def print_json(value: object) -> None:
+    """One line of strict JSON: structs, dataclasses, numpy values and plain data."""
+    line = msgspec.json.encode(
+        value, enc_hook=lambda item: str(item) if isinstance(item, Path) else item.tolist()
+    )
+    sys.stdout.write(line.decode() + "\n")
+
+
+def printable(text: str) -> str:
+    """A user's text with nothing in it that a terminal would obey."""
+    return text if text.isprintable() else "".join(char if char.isprintable() else "?" for char in text)
+
+
+def cell(value: object) -> Text:
+    return value if isinstance(value, Text) else Text(printable(format_figure(value)))
+
+
+def make_table(title: str | None, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    table = Table(
+        title=title and cell(title), title_justify="left", title_style="bold", box=None, pad_edge=False
+    )
+    table.min_width = min(len(title or ""), 80)
+    for name in header:
+        table.add_column(cell(name), overflow="fold")
+    for row in rows:
+        table.add_row(*map(cell, row))
+    return table
+
+
+def print_table(title: str | None, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Cells are shown as text, never as markup."""
+    console().print(make_table(title, header, rows), "")
+
+
+def print_long_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As `print_table`, without colour: rich would take a minute to lay out a fleet's whole history."""
+    lines = [list(header), *([cell(value).plain for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    say(title)
+    for line in lines:
+        say("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def print_metrics(title: str, metrics: Mapping[str, Any]) -> None:
+    """Nested figures, one a row."""
+    print_table(title, ("measure", "value"), flatten(metrics))
+
+
+def say(text: str) -> None:
+    """A sentence of the result, on standard output."""
+    sys.stdout.write(printable(text) + "\n")

@@ -1,0 +1,119 @@
+"""The commands that talk to a broker: run, replay and watch."""
+
+import logging
+import time
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from wearwatch.bundle import Device
+from wearwatch.cli import common
+from wearwatch.config import Config, load_groups, read_config
+
+log = logging.getLogger(__name__)
+
+BrokerUrl = Annotated[
+    str | None, typer.Option("--broker", metavar="URL", help="Default: mqtt://localhost:1883.")
+]
+
+
+def configured(path: Path | None, broker: str | None) -> Config:
+    """The configuration file, with the command line's broker in place of its own."""
+    config = read_config(path)
+    if broker is None:
+        return config
+    return msgspec.structs.replace(config, broker=msgspec.structs.replace(config.broker, url=broker))
+
+
+def run(
+    config_file: common.ConfigFile = None,
+    broker: BrokerUrl = None,
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="M", help="A model for every asset. May be repeated.")
+    ] = None,
+    state: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: ./wearwatch-state.")] = None,
+    device: Annotated[Device | None, typer.Option(help="Where ONNX graphs run. Default: auto.")] = None,
+) -> None:
+    """Run the daemon: read samples and events from MQTT, publish health and alerts."""
+    from wearwatch.daemon.service import serve
+
+    common.log_to_stderr("%(asctime)s %(levelname)s %(message)s")
+    config = configured(config_file, broker)
+    config = msgspec.structs.replace(config, state=str(state or config.state), device=device or config.device)
+    serve(config, load_groups(config, model or ()))
+
+
+def replay(
+    files: common.DataFiles,
+    broker: BrokerUrl = None,
+    rate: Annotated[
+        float | None, typer.Option(min=0.001, help="Samples a second. Default: as fast as taken.")
+    ] = None,
+    config_file: common.ConfigFile = None,
+    asset_column: common.AssetColumn = None,
+    age_column: common.AgeColumn = None,
+    time_unit: common.TimeUnit = None,
+    date_order: common.DateOrderOption = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Publish recorded histories as sensor messages, no faster than the daemon takes them."""
+    from wearwatch.clients.replay import interleaved, paced, sender_to
+    from wearwatch.ingest.histories import Layout, read_histories
+    from wearwatch.progress import progress_bar
+
+    config = configured(config_file, broker)
+    target = config.broker.address()
+    histories = read_histories(files, Layout(asset_column, age_column, None, time_unit, date_order))
+    total = sum(len(history.ages) for history in histories.assets)
+    with sender_to(target, config.topics) as sender:
+        is_heard = sender.find_daemons()
+        if not is_heard:
+            log.warning("No daemon answers on %s, so nothing confirms that the samples are taken.", target)
+        with progress_bar("Replaying", total) as step:
+            for sample in paced(interleaved(histories), rate):
+                sender.send(sample)
+                step("")
+            sender.finish()
+    if as_json:
+        common.print_json({"samples": total, "assets": len(histories.assets), "confirmed": is_heard})
+    else:
+        common.say(f"Sent {total:,} samples of {len(histories.assets):,} assets{', all taken' * is_heard}.")
+
+
+def watch(
+    broker: BrokerUrl = None,
+    config_file: common.ConfigFile = None,
+    once: Annotated[bool, typer.Option("--once", help="Print the table once and end.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print each asset's health and open alerts, and end.")
+    ] = False,
+) -> None:
+    """Show the fleet as a live table, the most urgent asset first. Ctrl+C ends it."""
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    from wearwatch.cli.fleet_view import fleet_view
+    from wearwatch.clients.connection import connected
+    from wearwatch.clients.fleet import Fleet
+
+    config = configured(config_file, broker)
+    target, fleet, console = config.broker.address(), Fleet(config.topics), Console()
+    with connected(target, fleet.filters, fleet.on_message) as client:
+        if once or as_json or not console.is_terminal:
+            fleet.wait_for_pause()
+            if as_json:
+                for row in fleet.rows():
+                    common.print_json({"health": msgspec.Raw(row.health_json), "alerts": row.alerts})
+            else:
+                common.console().print(fleet_view(fleet, f"Fleet on {target}"))
+            return
+        lost = Text("The link to the broker is lost: all rows are out of date.", "bold red")
+        with Live(console=console, auto_refresh=False) as live:
+            while True:
+                notes = [] if client.is_connected() else [lost]
+                most = max(console.height - 7, 3)
+                live.update(fleet_view(fleet, f"Fleet on {target}", most=most, notes=notes), refresh=True)
+                time.sleep(0.5)

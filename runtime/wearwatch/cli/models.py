@@ -1,0 +1,83 @@
+"""The commands that work on an exported model of any kind: validate and export."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.text import Text
+
+from wearwatch.cli import common
+from wearwatch.ingest.histories import Layout
+
+
+def validate(
+    model: Annotated[str, typer.Argument(metavar="M", help="A model's folder, or a shipped model's name.")],
+    data: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Data to measure accuracy on.")
+    ] = None,
+    truth: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Remaining life after each asset's last row. Default: 0, a run to failure."
+        ),
+    ] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page with plots.")] = None,
+    max_rmse: Annotated[
+        float | None, typer.Option(min=0, help="Fail above this RMSE of remaining life.")
+    ] = None,
+    asset_column: common.AssetColumn = None,
+    age_column: common.AgeColumn = None,
+    failed_column: common.FailedColumn = None,
+    time_unit: common.TimeUnit = None,
+    date_order: common.DateOrderOption = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Check a model's files and graphs, and measure it on data. Exits with 1 if a check fails."""
+    layout = Layout(asset_column, age_column, failed_column, time_unit, date_order)
+    with common.needs_extra():
+        from wearwatch_trainer.validation.checks import validate_model
+        from wearwatch_trainer.validation.results import Evidence
+
+        kind, findings = validate_model(model, Evidence(tuple(data or ()), truth, layout, max_rmse))
+        if report:
+            from wearwatch_trainer.validation.report import write_report
+
+            write_report(report, Path(model).name, kind, findings)
+    if as_json:
+        common.print_json(
+            {"ok": findings.ok, "kind": kind, "checks": findings.checks, "metrics": findings.metrics}
+        )
+    else:
+        verdicts = {True: Text("pass", "green"), False: Text("FAIL", "bold red")}
+        rows = [(check.name, verdicts[bool(check.ok)], check.detail) for check in findings.checks]
+        common.print_table(f"{model} ({kind or 'unreadable'})", ("check", "result", "detail"), rows)
+        if findings.metrics:
+            common.print_metrics("Measured", findings.metrics)
+    raise typer.Exit(0 if findings.ok else 1)
+
+
+def export(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="CHECKPOINT_OR_ONNX", help="A model's folder or checkpoint, or your own .onnx."
+        ),
+    ],
+    out: common.Out,
+    describe: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="What your ONNX model takes. Default: the .toml beside it."),
+    ] = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Export a model again from its checkpoint, or wrap your own ONNX model of remaining life."""
+    with common.needs_extra():
+        from wearwatch_trainer.export.again import export_from
+
+        bundle = export_from(source, out, describe)
+    if as_json:
+        common.print_json({"out": out, "kind": bundle.manifest.kind, "files": list(bundle.manifest.files)})
+    else:
+        common.say(
+            f"Exported a {bundle.manifest.kind} model to {out}. Check it with: wearwatch validate {out}"
+        )

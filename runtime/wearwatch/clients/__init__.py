@@ -1,0 +1,1 @@
+"""MQTT clients of the daemon: a sender of recorded data, and a view of the fleet."""

@@ -1,0 +1,54 @@
+"""A connection for a command that a person waits on: it fails at once, and reconnects later."""
+
+import secrets
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
+
+from wearwatch.broker import Broker
+from wearwatch.errors import RunError
+
+_ANSWER_SECONDS = 15.0
+
+
+@contextmanager
+def connected(
+    broker: Broker, filters: Sequence[str], on_message: Callable[[MQTTMessage], None]
+) -> Iterator[Client]:
+    """A subscribed client. `on_message` is called from paho's own thread."""
+    client = broker.new_client(f"wearwatch-tool-{secrets.token_hex(4)}")
+    answered, refusals = threading.Event(), []
+
+    def on_connect(_client: Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
+        if reason.is_failure:
+            refusals.append(reason)
+            answered.set()
+        else:
+            client.subscribe([(topic_filter, 0) for topic_filter in filters])
+
+    client.on_connect = on_connect
+    client.on_subscribe = lambda *_: answered.set()
+    client.on_message = lambda _client, _data, message: on_message(message)
+    client.reconnect_delay_set(1, 5)
+    try:
+        client.connect(broker.host, broker.port, broker.keepalive)
+    except OSError as error:
+        raise RunError(
+            f"The broker at {broker} cannot be reached: {error.strerror or error}. Start it, or correct --broker."
+        ) from error
+    client.loop_start()
+    try:
+        if not answered.wait(_ANSWER_SECONDS):
+            raise RunError(
+                f"{broker} does not answer as an MQTT broker. Check the host and port in --broker."
+            )
+        if refusals:
+            raise RunError(f"The broker at {broker} refuses the connection: {refusals[0]}.")
+        yield client
+    finally:
+        client.disconnect()
+        client.loop_stop()

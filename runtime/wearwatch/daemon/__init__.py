@@ -1,0 +1,1 @@
+"""MQTT, SQLite and signals: the shell around the engine."""
