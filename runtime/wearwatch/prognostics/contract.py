@@ -55,6 +55,17 @@ class Prognoser(Protocol):
         """Judge N rows of features, from any assets and ages, in one go."""
 
 
+@runtime_checkable
+class Explainer(Protocol):
+    """A prognoser that can tell which sensors have moved."""
+
+    def drift(self, states: Floats) -> Floats:
+        """[A, F]: how far each input now lies from the asset's own baseline, in standard deviations of its noise.
+
+        It is signed, and 0 for an input that is a setting or has no baseline yet.
+        """
+
+
 def lockstep(lengths: Sequence[int] | Ints) -> Iterator[tuple[Ints, Ints]]:
     """Walk through runs that lie end to end in one array, all together, one row of each a step.
 
