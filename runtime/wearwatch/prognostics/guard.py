@@ -1,0 +1,224 @@
+"""Whether readings can be trusted: missing, frozen, out of range, at odds with each other, or after a gap.
+
+A model keeps `Guard.size` floats of each asset's state for the guard, passes every sample through
+`Guard.check`, carries the notes in its features, and turns them into faults with `Guard.judge`.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from wearwatch.arrays import Bools, Floats, Ints
+from wearwatch.prognostics.contract import lockstep
+from wearwatch.units import amount
+
+BRIDGED_SAMPLES = 5
+# A fault outlasts its cause by 5 good samples for each bad one, up to 20, so that it does not flicker.
+_HOLD, _LONGEST_HOLD = 5, 20
+_GAP_HOLD = 10
+_GAP_STEPS = 10
+_LEAST_FROZEN = 10
+# So many widths of its range away, a reading is no longer wear but a wrong unit or a broken sensor.
+_WILD = 2.0
+_DISCORD_WEIGHT = 0.2
+_DISCORD_MARGIN = 1.6
+_NAMED = 6
+
+_MISSING, _FROZEN, _OUTSIDE, _AT_ODDS = 1, 2, 3, 4
+_SENTENCES = {
+    _OUTSIDE: "Readings of {} are outside the range that the model learned. Check the unit and the sensor.",
+    _FROZEN: "Readings of {} are frozen at one value. Check the sensor and its gateway.",
+    _MISSING: "Readings of {} are missing. Check the sensor, and its name in the messages.",
+    _AT_ODDS: "Readings of {} disagree with the other sensors as they never did in training. Check for drift.",
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What ordinary input looks like, for F sensors in R operating regimes. Store it with `asdict`."""
+
+    low: Floats  # [R, F]
+    high: Floats  # [R, F]
+    frozen_after: Floats  # [F]: so many equal readings in a row; inf for a sensor that may stand still
+    steps: Floats  # [2]: the usual step in age between samples, and the longest that is no gap
+    centre: Floats  # [R, F]
+    # [F, F]: readings less `centre`, times this, give each sensor's discord with the others. 1 is too much.
+    discord: Floats
+
+    @classmethod
+    def stated(
+        cls, low: Floats, high: Floats, usual_step: float, frozen_after: float | Floats = math.inf
+    ) -> Self:
+        """For a model that comes without its training data. `low` and `high` [F] may be infinite."""
+        count = len(low)
+        steps = np.array([usual_step, _GAP_STEPS * usual_step])
+        frozen = np.zeros(count) + frozen_after
+        return cls(low[None], high[None], frozen, steps, np.zeros((1, count)), np.zeros((count, count)))
+
+    @classmethod
+    def learned(
+        cls, lengths: Sequence[int] | Ints, ages: Floats, readings: Floats, regimes: Ints | None = None
+    ) -> Self:
+        """From runs that lie end to end. Each sensor needs a reading in each regime."""
+        regimes = np.zeros(len(ages), np.int64) if regimes is None else regimes
+        parts = [readings[regimes == regime] for regime in range(regimes.max() + 1)]
+        low, high, centre = (
+            np.array([measure(part, axis=0) for part in parts])
+            for measure in (np.nanmin, np.nanmax, np.nanmean)
+        )
+        # The fewer the assets, the further the next one may lie from them all.
+        room = max(0.25, 2.5 / len(lengths))
+        margin = np.maximum(room * (high - low).max(axis=0), 1e-6 * np.abs(centre).max(axis=0) + 1e-12)
+        starts = np.cumsum(lengths)[:-1]
+        steps = np.concatenate([np.diff(run) for run in np.split(ages, starts)])
+        usual = float(np.median(steps))
+        return cls(
+            low - margin,
+            high + margin,
+            _frozen_after(np.split(readings, starts)),
+            np.array([usual, max(_GAP_STEPS * usual, 1.5 * float(np.quantile(steps, 0.999)))]),
+            centre,
+            _discord(lengths, readings - centre[regimes], margin) / (_DISCORD_MARGIN + 2 * (room - 0.25)),
+        )
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """Of N samples. The first two go into a `Prognosis` as they are."""
+
+    out_of_range: Bools
+    faults: dict[int, str]
+    after_gap: Bools  # The model should widen its interval here.
+
+
+class Guard:
+    def __init__(self, names: Sequence[str], unit: str, limits: Limits) -> None:
+        self._names, self._unit, self._limits = tuple(names), unit, limits
+        count = len(self._names)
+        self.size = 5 * count + 4
+        self.note_size = count + 1
+        self._wild = _WILD * (limits.high - limits.low).max(axis=0)
+        self._usual_step, self._longest_step = limits.steps.tolist()
+        self._last, self._repeats, self._missed, self._discord, self._causes = (
+            slice(part * count, (part + 1) * count) for part in range(5)
+        )
+        # The causes and the gap lie side by side: they are the notes.
+        self._gap, self._gap_hold, self._hold, self._age = range(5 * count, self.size)
+
+    def new_state(self) -> Floats:
+        state = np.zeros(self.size)
+        state[self._last] = state[self._age] = np.nan
+        return state
+
+    def check(
+        self, states: Floats, ages: Floats, readings: Floats, regimes: Ints | None = None
+    ) -> tuple[Floats, Floats]:
+        """Take one sample of each of A assets, and update `states` [A, size] in place.
+
+        Returns the readings to use [A, F] and the notes [A, note_size]. A reading that is missing, frozen
+        or wild becomes NaN, for the model to bridge. One a little out of range is held at the range's
+        edge, so that wear beyond any in the training data still reads as the worst wear.
+        """
+        limits, regime = self._limits, 0 if regimes is None else regimes
+        steps = ages - states[:, self._age]
+        states[:, self._age] = ages
+        self._follow_gaps(states, steps)
+
+        missing = np.isnan(readings)
+        last, repeats, missed = states[:, self._last], states[:, self._repeats], states[:, self._missed]
+        # Sampling faster than in training repeats values sooner, so such samples count for less.
+        repeats += ~missing * np.fmin(steps / self._usual_step, 1.0)[:, None]
+        repeats *= missing | (readings == last)
+        np.copyto(last, readings, where=~missing)
+        missed += 1
+        missed *= missing
+
+        usable = np.minimum(np.maximum(readings, limits.low[regime]), limits.high[regime])
+        excess, frozen = np.abs(readings - usable), repeats >= limits.frozen_after
+        usable[frozen | (excess > self._wild)] = np.nan
+
+        causes = np.where(
+            missed > BRIDGED_SAMPLES, _MISSING, np.where(excess > 0, _OUTSIDE, frozen * _FROZEN)
+        )
+        self._blame_discord(states[:, self._discord], usable - limits.centre[regime], causes)
+        self._hold_causes(states, causes)
+        return usable, states[:, self._causes.start : self._gap + 1].copy()
+
+    def judge(self, notes: Floats) -> Doubts:
+        out_of_range, after_gap = notes[:, :-1].any(axis=1), notes[:, -1] > 0
+        rows = np.flatnonzero(out_of_range | after_gap).tolist()
+        return Doubts(out_of_range, {row: self._describe(notes[row].tolist()) for row in rows}, after_gap)
+
+    def _follow_gaps(self, states: Floats, steps: Floats) -> None:
+        is_gap = steps > self._longest_step
+        hold = np.where(is_gap, _GAP_HOLD, np.maximum(states[:, self._gap_hold] - 1, 0))
+        states[:, self._gap_hold] = hold
+        states[:, self._gap] = np.where(is_gap, steps, states[:, self._gap] * (hold > 0))
+
+    def _blame_discord(self, discord: Floats, deviations: Floats, causes: Ints) -> None:
+        """One drifting sensor puts others at odds with it, so only the worst is named."""
+        _smooth_discord(discord, deviations @ self._limits.discord)
+        size = np.abs(discord)
+        if size.max() > 1:
+            rows = np.flatnonzero((size.max(axis=1) > 1) & ~causes.any(axis=1))
+            causes[rows, size[rows].argmax(axis=1)] = _AT_ODDS
+
+    def _hold_causes(self, states: Floats, causes: Ints) -> None:
+        troubled, hold = causes.any(axis=1), states[:, self._hold]
+        held = states[:, self._causes]
+        held *= (hold > 0)[:, None]
+        np.copyto(held, causes, where=troubled[:, None])
+        hold[:] = np.where(troubled, np.minimum(hold + _HOLD, _LONGEST_HOLD), np.maximum(hold - 1, 0))
+
+    def _describe(self, note: list[float]) -> str:
+        sentences = []
+        for cause, sentence in _SENTENCES.items():
+            if names := [name for name, own in zip(self._names, note, strict=False) if own == cause]:
+                more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+                sentences.append(sentence.format(", ".join(names[:_NAMED]) + more))
+        if note[-1]:
+            sentences.append(
+                f"There was a gap of {amount(note[-1], self._unit)} between samples, so the interval is wider."
+            )
+        return " ".join(sentences)
+
+
+def _smooth_discord(discord: Floats, latest: Floats) -> None:
+    """A sample that lacks a reading says nothing of discord, and lets it fade."""
+    discord *= 1 - _DISCORD_WEIGHT
+    np.add(discord, _DISCORD_WEIGHT * latest, out=discord, where=latest == latest)
+
+
+def _frozen_after(runs: Sequence[Floats]) -> Floats:
+    """Three times the longest that each sensor stood still. One that did so for half a life is a setting."""
+    limits = np.full(runs[0].shape[1], float(_LEAST_FROZEN))
+    for run in runs:
+        for sensor, column in enumerate(run.T):
+            values = column[~np.isnan(column)]
+            changes = np.flatnonzero(np.diff(values))
+            longest = int(np.diff(changes, prepend=-1, append=len(values) - 1).max())
+            is_setting = longest > max(len(values) / 2, _LEAST_FROZEN)
+            limits[sensor] = max(limits[sensor], math.inf if is_setting else 3 * longest)
+    return limits
+
+
+def _discord(lengths: Sequence[int] | Ints, deviations: Floats, margin: Floats) -> Floats:
+    """Each sensor less its regression on the others, scaled so that the worst smoothed value seen is 1."""
+    count = deviations.shape[1]
+    whole = deviations[~np.isnan(deviations).any(axis=1)] / margin
+    if count < 3 or len(whole) < 20 * count:
+        return np.zeros((count, count))
+    precision = np.linalg.inv(whole.T @ whole / len(whole) + 1e-3 * np.eye(count))
+    to_residuals = precision / np.diag(precision) / margin[:, None]
+    residuals = deviations @ to_residuals
+    smoothed, worst = np.zeros((len(lengths), count)), np.full(count, 0.1)
+    for runs, rows in lockstep(lengths):
+        own = smoothed[runs]
+        _smooth_discord(own, residuals[rows])
+        smoothed[runs] = own
+        worst = np.maximum(worst, np.abs(own).max(axis=0))
+    scaled: Floats = to_residuals / worst
+    return scaled

@@ -1,0 +1,101 @@
+"""The `rul` model as the engine sees it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wearwatch.arrays import Floats
+from wearwatch.bundle import Bundle, Graph
+from wearwatch.prognostics.contract import Prognosis
+from wearwatch.prognostics.guard import Guard, Limits
+from wearwatch.prognostics.rul import design as files
+from wearwatch.prognostics.rul.calibration import Calibration
+from wearwatch.prognostics.rul.design import Design
+from wearwatch.prognostics.rul.memory import Memory
+from wearwatch.prognostics.rul.sensors import Sensors
+from wearwatch.units import amount
+
+GRAPH_INPUT = "memory"
+# Calibration holds for ordinary input. These widen the interval beyond what the network has learned to.
+_WIDER_AFTER_GAP = 1.25
+_WIDER_IN_DOUBT = 1.5
+_OLDEST_AGE_MARGIN = 1.5
+# A sequence network needs some 100 kB a row.
+_ROWS_PER_RUN = 512
+
+
+class RulModel:
+    """An asset's state is its memory, then its guard. Features are its memory, its age and the guard's notes."""
+
+    def __init__(
+        self, design: Design, sensors: Sensors, limits: Limits, calibration: Calibration, graph: Graph
+    ) -> None:
+        self.design = design
+        self._sensors, self._calibration, self._graph = sensors, calibration, graph
+        self._memory = Memory(design, sensors)
+        self._guard = Guard(design.inputs, design.unit, limits)
+
+    @property
+    def inputs(self) -> Sequence[str]:
+        return self.design.inputs
+
+    @property
+    def unit(self) -> str:
+        return self.design.unit
+
+    @property
+    def typical_life(self) -> float:
+        return self.design.typical_life
+
+    def new_state(self) -> Floats:
+        return np.concatenate([self._memory.new_state(), self._guard.new_state()])
+
+    def advance(self, states: Floats, ages: Floats, readings: Floats) -> Floats:
+        remembered, guarded = states[:, : self._memory.size], states[:, self._memory.size :]
+        with np.errstate(over="ignore"):  # A reading may be as large as a float can be.
+            regimes = self._sensors.regimes(readings)
+        usable, notes = self._guard.check(guarded, ages, readings, regimes)
+        self._memory.advance(remembered, ages, self._sensors.standardise(usable, regimes))
+        return np.concatenate([remembered, ages[:, None], notes], axis=1)
+
+    def assess(self, features: Floats) -> Prognosis:
+        design, memory = self.design, self._memory
+        remembered, ages = features[:, : memory.size], features[:, memory.size]
+        doubts = self._guard.judge(features[:, memory.size + 1 :])
+        too_old = ages > _OLDEST_AGE_MARGIN * design.oldest_age
+        faults = doubts.faults
+        for row in np.flatnonzero(too_old).tolist():
+            faults[row] = (
+                f"{faults.get(row, '')} The age is far above the oldest in the training data, "
+                f"{amount(design.oldest_age, design.unit)}. Check that it counts {design.unit}s since new."
+            ).lstrip()
+        in_doubt = doubts.out_of_range | too_old
+        location, scale = self._calibration.with_first_passage(
+            design, *self._run(memory.network_input(remembered))
+        )
+        scale = scale * np.where(in_doubt, _WIDER_IN_DOUBT, np.where(doubts.after_gap, _WIDER_AFTER_GAP, 1.0))
+        cases = memory.cases(remembered)
+        life = self._calibration.life(design, location, scale, cases, memory.silence(remembered, ages))
+        return Prognosis(life, cases >= 2, in_doubt, faults)
+
+    def _run(self, rows: Floats) -> tuple[Floats, Floats]:
+        count, rows = len(rows), np.minimum(rows, 1e30)
+        if count % _ROWS_PER_RUN == 1:
+            # ONNX Runtime sums a lone row in another order, which would make the answer depend on the batch.
+            rows = np.concatenate([rows, rows[-1:]])
+        parts = [
+            self._graph.run({GRAPH_INPUT: rows[start : start + _ROWS_PER_RUN]})[0]
+            for start in range(0, len(rows), _ROWS_PER_RUN)
+        ]
+        answers = np.concatenate(parts, dtype=np.float64)[:count]
+        return answers[:, 0], answers[:, 1]
+
+
+def load(bundle: Bundle) -> RulModel:
+    return RulModel(
+        bundle.document(files.DESIGN_FILE, Design),
+        Sensors(**bundle.tables(files.SENSORS_FILE)),
+        Limits(**bundle.tables(files.LIMITS_FILE)),
+        Calibration(**bundle.tables(files.CALIBRATION_FILE)),
+        bundle.graph(files.GRAPH_FILE),
+    )

@@ -1,0 +1,35 @@
+"""From raw readings to a few channels that carry the wear, whatever the operating regime."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearwatch.arrays import Floats, Ints
+
+# One reading, however wrong, weighs no more in the choice of a regime than one 5 deviations off.
+_LARGEST_MISFIT = 25.0
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """F inputs, in R regimes, reduced to C channels."""
+
+    centre: Floats  # [R, F]
+    spread: Floats  # [R, F]
+    votes: Floats  # [F]: each input's weight in the choice of the regime
+    projection: Floats  # [F, C]: standardised readings -> channels
+    loadings: Floats  # [C, F]: channels -> the standardised readings that they imply
+    shares: Floats  # [F]: each input's part in the channels; they sum to 1
+
+    def regimes(self, readings: Floats) -> Ints | None:
+        """The regime that fits all readings best, so that no single one is needed. None if there is only one."""
+        if len(self.centre) == 1:
+            return None
+        distance = np.abs(readings[:, None, :] - self.centre) / self.spread
+        best: Ints = (np.fmin(distance, _LARGEST_MISFIT**0.5) ** 2 @ self.votes).argmin(axis=1)
+        return best
+
+    def standardise(self, readings: Floats, regimes: Ints | None) -> Floats:
+        regime = 0 if regimes is None else regimes
+        standardised: Floats = (readings - self.centre[regime]) / self.spread[regime]
+        return standardised

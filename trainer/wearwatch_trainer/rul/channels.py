@@ -1,0 +1,116 @@
+"""The informative sensors, and the few combinations of them that change slowly, as wear does."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import eigh, null_space
+
+from wearwatch.arrays import Bools, Floats, Ints
+from wearwatch.errors import InputError
+from wearwatch.prognostics.guard import Limits
+from wearwatch.prognostics.rul.sensors import Sensors
+from wearwatch_trainer.rul.regimes import find_regimes, regime_means
+from wearwatch_trainer.rul.runs import Runs
+
+# Shares of a variance that carry over from one sample to the next. White noise has none.
+_INFORMATIVE = 0.15
+_NOISE_FLOOR = 1e-3
+_EXPLAINS_NOISE = 0.5
+_REGIME_VOTES = 4.0
+
+
+@dataclass(frozen=True)
+class Signals:
+    inputs: tuple[str, ...]
+    sensors: Sensors
+    limits: Limits
+    runs: Runs  # With standardised readings.
+
+
+def find_signals(names: tuple[str, ...], runs: Runs, kept: Bools, most_channels: int) -> Signals:
+    regimes, settings = find_regimes(runs)
+    centre = regime_means(runs.readings, regimes)
+    variance = regime_means((runs.readings - centre[regimes]) ** 2, regimes)
+    # A coarse sensor may stand still in one regime and not in another.
+    spread = np.sqrt(
+        np.maximum(variance, 0.1 * variance.mean(axis=0) + 1e-12 * np.nanvar(runs.readings, axis=0))
+    )
+    is_setting = np.isin(np.arange(len(names)), settings)
+    votes = np.where(is_setting, _REGIME_VOTES, 1.0)
+    everything = Sensors(centre, spread, votes, *np.zeros((3, 0)))
+    found = everything.regimes(runs.readings)
+    standardised = everything.standardise(runs.readings, found)
+
+    informative = kept | _informative(runs, standardised)
+    if not informative.any():
+        raise InputError(
+            "No column changes slowly, as wear does: they look like noise. Check --asset-column and "
+            "--age-column, or name a column with --keep."
+        )
+    used = informative | is_setting
+    runs, readings = replace(runs, readings=standardised[:, used]), runs.readings[:, used]
+    slow = _slow_channels(replace(runs, readings=standardised[:, informative]), most_channels)
+    projection = np.zeros((used.sum(), slow.shape[1]))
+    projection[informative[used]] = slow
+    loadings = (_covariance(runs.readings) @ projection).T
+    shares = np.abs(projection * loadings.T).sum(axis=1)
+    sensors = Sensors(
+        centre[:, used], spread[:, used], votes[used], projection, loadings, shares / shares.sum()
+    )
+    limits = Limits.learned(runs.lengths, runs.ages, *_each_regime_read(readings, found, sensors))
+    return Signals(tuple(np.array(names)[used].tolist()), sensors, limits, runs)
+
+
+def _each_regime_read(readings: Floats, regimes: Ints | None, sensors: Sensors) -> tuple[Floats, Ints | None]:
+    if regimes is not None:
+        readings = readings.copy()
+        for regime, centre in enumerate(sensors.centre):
+            rows = np.flatnonzero(regimes == regime)
+            never = np.isnan(readings[rows]).all(axis=0)
+            readings[rows[0], never] = centre[never]
+    return readings, regimes
+
+
+def _informative(runs: Runs, standardised: Floats) -> Bools:
+    """Sensors with a slow part, and inputs such as a load that explain much of those sensors' noise."""
+    total, noise = np.diag(_covariance(standardised)), _noise(runs, standardised)
+    slow = (total > 0.01) & (np.diag(noise) < (1 - _INFORMATIVE) * total)
+    deviation = np.sqrt(np.diag(noise) + _NOISE_FLOOR)
+    together = np.abs(noise / np.outer(deviation, deviation))[:, slow]
+    informative: Bools = slow | (together > _EXPLAINS_NOISE).any(axis=1)
+    return informative
+
+
+def _slow_channels(runs: Runs, most: int) -> Floats:
+    """Slow feature analysis (Wiskott and Sejnowski): uncorrelated combinations, the least noisy first."""
+    ridge = _NOISE_FLOOR * np.eye(runs.readings.shape[1])
+    total = _covariance(runs.readings) + ridge
+    noisiness, directions = eigh(_noise(runs, runs.readings) + ridge, total)
+    count = max(int((noisiness < 1 - _INFORMATIVE).sum()), 1)
+    directions, noisiness = directions[:, :count], noisiness[:count]
+    if count <= most:
+        return np.asarray(directions)
+    # The slowest need not be those that wear, so the combination that best follows life goes first.
+    rows = runs.failed[runs.assets]
+    worn = np.exp(-3 * runs.remaining[rows] / np.median(runs.last_ages[runs.failed]))
+    wear = (np.nan_to_num(runs.readings[rows]) @ directions).T @ (worn - worn.mean())
+    others = null_space(wear[None])
+    slowest = others @ eigh(others.T * noisiness @ others)[1][:, : most - 1]
+    return np.asarray(directions @ np.column_stack([wear / np.linalg.norm(wear), slowest]))
+
+
+def _noise(runs: Runs, standardised: Floats) -> Floats:
+    """From the change between a sensor's successive readings, however many rows lie between them."""
+    rows = np.where(np.isnan(standardised), 0, np.arange(len(standardised))[:, None])
+    latest = np.maximum.accumulate(rows, axis=0)
+    earlier = np.take_along_axis(standardised, latest, axis=0)[:-1]
+    same_asset = runs.assets[latest[:-1]] == runs.assets[1:, None]
+    return _covariance(np.where(same_asset, standardised[1:] - earlier, np.nan)) / 2
+
+
+def _covariance(values: Floats) -> Floats:
+    """About zero, pair by pair over the rows that have both, and made positive semi-definite."""
+    present, filled = (~np.isnan(values)).astype(np.float64), np.nan_to_num(values)
+    variances, axes = np.linalg.eigh(filled.T @ filled / np.maximum(present.T @ present, 1))
+    covariance: Floats = axes * np.maximum(variances, 0.0) @ axes.T
+    return covariance

@@ -1,0 +1,118 @@
+"""Which assets, columns and readings are fit to learn from."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wearwatch.arrays import Bools, Floats
+from wearwatch.errors import InputError, suggestion
+from wearwatch.ingest.histories import Histories
+from wearwatch.ingest.tables import column_key
+from wearwatch_trainer.rul.runs import Runs
+
+log = logging.getLogger(__name__)
+
+_LEAST_FAILURES = 3
+_FEW_FAILURES = 15
+_LEAST_SAMPLES = 3
+_ANSWER_NAMES = re.compile(r"(^|[^a-z])(rul|ttf)([^a-z]|$)|remaining.?(useful.?)?life|to.?failure")
+_GLITCH_WIDTHS = 3.0
+
+
+def screen(histories: Histories, keep: Sequence[str]) -> tuple[tuple[str, ...], Runs, Bools]:
+    """The names of the usable columns, their runs with glitches blanked, and which of them must be kept."""
+    runs, names = _long_enough(histories), histories.names
+    keys = [column_key(name) for name in names]
+    for name in keep:
+        if column_key(name) not in keys:
+            raise InputError(f"There is no column of readings '{name}' to keep. {suggestion(name, names)}")
+    kept = np.isin(keys, [column_key(name) for name in keep])
+    usable = [
+        index
+        for index, name in enumerate(names)
+        if _is_usable(name, runs.readings[:, index], runs, kept[index])
+    ]
+    if not usable:
+        raise InputError(
+            "No column is left to learn from: each is constant, nearly empty, a clock or the answer itself."
+        )
+    names = tuple(names[index] for index in usable)
+    return names, replace(runs, readings=_without_glitches(names, runs.readings[:, usable])), kept[usable]
+
+
+def _long_enough(histories: Histories) -> Runs:
+    assets = [history for history in histories.assets if len(history.ages) >= _LEAST_SAMPLES]
+    if short := len(histories.assets) - len(assets):
+        log.warning("Left out %d asset(s) with fewer than %d samples.", short, _LEAST_SAMPLES)
+    failures = sum(history.failed for history in assets)
+    if failures < _LEAST_FAILURES:
+        raise InputError(
+            f"The data has {failures} run(s) to failure, and `train rul` needs at least {_LEAST_FAILURES}. If one "
+            "file holds several assets, name their column with --asset-column. Otherwise try `train hsmm`."
+        )
+    if failures < _FEW_FAILURES:
+        log.warning(
+            "With only %d runs to failure the intervals will be wide. Try `train hsmm` too.", failures
+        )
+    return Runs.of(assets)
+
+
+def _is_usable(name: str, column: Floats, runs: Runs, kept: bool) -> bool:
+    present = ~np.isnan(column)
+    if not present.any() or np.ptp(column[present]) == 0:
+        return False
+    if kept:
+        return True
+    if present.mean() < 0.1:
+        log.warning("Left out '%s': over 90%% of its readings are missing. --keep overrides this.", name)
+        return False
+    if _is_linear(column[present], runs.ages[present]):
+        log.info("Left out '%s': it repeats the age.", name)
+        return False
+    if reason := _gives_answer_away(name, column, runs):
+        log.warning(
+            "Warning: column '%s' gives the answer away (%s), so it is left out. "
+            "If it really is measured in service, pass --keep '%s'.",
+            *(name, reason, name),
+        )
+    return not reason
+
+
+def _gives_answer_away(name: str, column: Floats, runs: Runs) -> str | None:
+    rows = runs.failed[runs.assets] & ~np.isnan(column)
+    values, remaining, lives = column[rows], runs.remaining[rows], runs.last_ages[runs.assets][rows]
+    if len(values) > 1 and values.std() > 0:
+        # In order of remaining life, rows of different assets lie side by side. Only a function of it,
+        # capped or cut into classes as it may be, is smooth in that order.
+        jumps = np.diff(values[np.argsort(remaining, kind="stable")])
+        if np.mean(jumps**2) < 1e-3 * values.var() or np.count_nonzero(jumps) <= 3 < len(set(lives)):
+            return "it follows from the remaining life"
+        if _is_linear(values, remaining / lives):
+            return "it is the share of life used"
+        if len(set(lives)) > 4 and _is_linear(values, lives):
+            return "it is the age at failure"
+    return "by its name" if _ANSWER_NAMES.search(name.casefold()) else None
+
+
+def _is_linear(values: Floats, other: Floats) -> bool:
+    return bool(other.std() > 0 and abs(np.corrcoef(values, other)[0, 1]) > 0.99995)
+
+
+def _without_glitches(names: Sequence[str], readings: Floats) -> Floats:
+    """A logger's -9999 would otherwise become part of the learned range."""
+    low, high = np.nanquantile(readings, (0.01, 0.99), axis=0)
+    room = np.where(high > low, _GLITCH_WIDTHS * (high - low), np.inf)
+    beyond = (readings < low - room) | (readings > high + room)
+    # Steep wear also ends far out, but it gets there by steps, and stays.
+    around = np.stack([np.roll(readings, shift, axis=0) for shift in (-1, 1)])
+    with np.errstate(over="ignore"):
+        nearest = np.fmin.reduce(np.abs(readings - around), axis=0)
+        distance = np.abs(readings - (low + high) / 2)
+    glitches = beyond & (~(nearest < 0.8 * distance) | (nearest == 0) & (distance > 10 * room))
+    for name, count in zip(names, glitches.sum(axis=0), strict=True):
+        if count:
+            log.warning("'%s' has %d reading(s) far from all others, which count as missing.", name, count)
+    return np.where(glitches, np.nan, readings)
