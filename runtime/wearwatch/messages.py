@@ -40,6 +40,8 @@ class RemainingLife(msgspec.Struct, frozen=True):
     p95: float
     unit: str
     capped: bool
+    endurance: float | None = None  # The longest mission that the asset's abort rule would let start now.
+    p01: float | None = None
 
 
 class MissionOutlook(msgspec.Struct, frozen=True):
@@ -47,6 +49,7 @@ class MissionOutlook(msgspec.Struct, frozen=True):
     remaining: float
     failure_probability: float | None  # None until there is an estimate of remaining life.
     beyond_cap: bool  # It outlasts the model's ceiling, so the probability is only a lower bound.
+    needed: float | None = None  # `remaining` with the segments' margins. The probability is of this.
 
 
 class Health(msgspec.Struct, frozen=True, kw_only=True):

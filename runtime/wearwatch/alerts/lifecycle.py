@@ -67,6 +67,18 @@ class AlertBook(msgspec.Struct):
         alert = self.open.pop(kind)
         return msgspec.structs.replace(alert, state=AlertState.CLEARED, ts=occasion.stamp, age=occasion.age)
 
+    def amend(
+        self, kind: AlertKind, message: str, evidence: dict[str, Any], occasion: Occasion
+    ) -> list[Alert]:
+        """Say more of an open alert, under the same id and state. Returns the change, if it is one."""
+        alert = self.open[kind]
+        if (alert.message, alert.evidence) == (message, evidence):
+            return []
+        self.open[kind] = msgspec.structs.replace(
+            alert, message=message, evidence=evidence, ts=occasion.stamp, age=occasion.age
+        )
+        return [self.open[kind]]
+
     def _raise(self, concern: Concern, occasion: Occasion) -> Alert:
         count = self.raised[concern.kind] = self.raised.get(concern.kind, 0) + 1
         origin = msgspec.json.encode((occasion.asset, concern.kind, count, occasion.age, occasion.data_ts))

@@ -15,7 +15,7 @@ from wearwatch.broker import Broker
 from wearwatch.clients.connection import connected
 from wearwatch.errors import RunError
 from wearwatch.ingest.histories import Histories
-from wearwatch.ingest.inputs import Event, Input, Sample
+from wearwatch.ingest.inputs import Input, Sample
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import whole
 from wearwatch.topics import Topics, name_in, render, subscription
@@ -39,11 +39,9 @@ def payload_of(item: Input) -> bytes:
         fields["age"] = whole(item.age)
     if isinstance(item, Sample):
         return msgspec.json.encode(fields | {"values": item.values})
-    blank = Event(item.asset, item.type)
-    stated = {
-        name: getattr(item, name) for name in ("id", "mission", "length", "component", "restoration", "wear")
-    }
-    stated = {name: value for name, value in stated.items() if value != getattr(blank, name)}
+    stated = msgspec.to_builtins(item)
+    stated |= stated.pop("handover", {})
+    stated = {name: value for name, value in stated.items() if name not in ("asset", "age", "ts", "retained")}
     return msgspec.json.encode({"type": item.type} | fields | stated)
 
 

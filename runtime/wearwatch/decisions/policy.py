@@ -4,6 +4,9 @@ from typing import Annotated
 
 import msgspec
 
+from wearwatch.decisions.abort import AbortPolicy
+from wearwatch.decisions.surge import SurgePolicy
+
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 NotNegative = Annotated[float, msgspec.Meta(ge=0)]
 Risk = Annotated[float, msgspec.Meta(ge=0.0001, le=0.5)]
@@ -31,11 +34,8 @@ class MaintenancePolicy(msgspec.Struct, frozen=True, kw_only=True):
         return _DEFAULT_LEAD_SHARE * horizon if self.lead_time is None else self.lead_time
 
 
-class AbortPolicy(msgspec.Struct, frozen=True, kw_only=True):
-    risk_limit: Risk = 0.01  # Of failing before the mission ends.
-
-
 class Policy(msgspec.Struct, frozen=True, kw_only=True):
     maintenance: MaintenancePolicy = MaintenancePolicy()
     abort: AbortPolicy = AbortPolicy()
+    surge: SurgePolicy = SurgePolicy()
     stale_after: Positive = 86_400.0  # Seconds without a sample.

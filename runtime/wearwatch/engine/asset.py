@@ -9,17 +9,19 @@ from wearwatch.alerts.lifecycle import Concern, Occasion
 from wearwatch.engine import ordering
 from wearwatch.engine.forecast import Run, estimate_from
 from wearwatch.engine.groups import Group
+from wearwatch.engine.mission_watch import silence_concern, with_handover
 from wearwatch.engine.monitoring import Monitoring
 from wearwatch.engine.outlook import Outlook, Verdict
 from wearwatch.engine.state import AssetState, Estimate, Mission, Notice, SampleOrder
 from wearwatch.errors import InputError
-from wearwatch.ingest.inputs import Event, EventType, Sample
+from wearwatch.ingest.inputs import Event, EventType, Handover, Sample
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import Alert, AlertKind, Severity, whole
 
 _NOTICE_SAMPLES = 30
 _LATE_SAMPLES_TO_FLAG = 20
-_ALERTS_OF_ONE_LIFE = (AlertKind.ABORT, AlertKind.MAINTENANCE_DUE)
+_ALERTS_OF_ONE_LIFE = (AlertKind.ABORT, AlertKind.MAINTENANCE_DUE, AlertKind.DEGRADATION_SURGE)
+_MENDING = (EventType.RESTORED, EventType.REPAIR, EventType.REPLACED)
 
 
 class Asset:
@@ -30,6 +32,8 @@ class Asset:
         self.outlook = Outlook(state, group.prognoser, group.policy) if group.prognoser else None
         self.monitoring = Monitoring(state, group)
         self.next_check: float | None = None
+        # By the daemon's clock. It is not stored, so that a daemon's own absence is not the asset's silence.
+        self.watched_since: float | None = None
 
     def adopt_models(self) -> None:
         """Bring a stored state in line with today's models and policy."""
@@ -55,6 +59,7 @@ class Asset:
         is_first = state.order.last_age is None
         ordering.accept(state.order, sample)
         state.age, state.estimate, state.stale, state.sampled_at = sample.age, estimate, False, now
+        state.silent = state.failed = False
         if state.notice:
             state.notice.samples_left -= 1
             if state.notice.samples_left <= 0:
@@ -74,6 +79,8 @@ class Asset:
     def take_event(self, event: Event, now: float | None) -> tuple[list[Alert], list[str]]:
         """Returns the changes of alerts, and the reasons of any models that refuse the event."""
         state = self.state
+        if event.handover:
+            return self._take_handover(event.handover, now), []
         self._check_mission_event(event)
         age, ts = self._when(event, now)
         if event.starts_new_life and age is not None:
@@ -85,19 +92,38 @@ class Asset:
             ordering.remember_event(state.event_keys, event)
         state.age = None if age is None else max(age, state.age or 0.0)
         self._note_time(ts)
-        changes = []
+        return self._act_on(event, age, now) + self.settle(now), refusals
+
+    def _act_on(self, event: Event, age: float | None, now: float | None) -> list[Alert]:
+        state, changes = self.state, []
+        if event.type in _MENDING:
+            state.failed = False
         if event.starts_new_life:
             changes = self._clear(_ALERTS_OF_ONE_LIFE, now)
             state.mission = state.notice = None
             self._start_life()
         elif event.type is EventType.REPAIR:
+            if AlertKind.ABORT in state.alerts.open:
+                state.mission = None
             changes = self._clear(_ALERTS_OF_ONE_LIFE, now)
             self._restart_prognosis()
         elif event.type is EventType.MISSION_START and event.mission and event.length:
-            state.mission = Mission(event.mission, event.length, age)
+            state.mission = Mission(event.mission, event.length, age, event.segments)
+        elif event.type is EventType.FAILURE and event.component is None:
+            state.failed = True
         elif event.type is EventType.MISSION_END:
             state.mission = None
-        return changes + self.settle(now), refusals
+        return changes
+
+    def _take_handover(self, handover: Handover, now: float | None) -> list[Alert]:
+        """An answer may well cross the end of the abort, and is then of no account."""
+        book = self.state.alerts
+        abort = book.open.get(AlertKind.ABORT)
+        if abort is None or abort.id != handover.alert:
+            return []
+        return book.amend(
+            AlertKind.ABORT, *with_handover(abort, handover, self.group.unit), self._occasion(now)
+        )
 
     def take_late_sample(self, now: float | None) -> list[Alert]:
         order = self.state.order
@@ -120,9 +146,7 @@ class Asset:
         self.monitoring.take(Event(self.name, EventType.REPLACED, state.age), state.age, state.ts)
         changes = self._clear((AlertKind.MAINTENANCE_DUE,), now)
         if (mission := state.mission) and mission.start_age is not None:
-            state.mission = Mission(
-                mission.name, mission.start_age + mission.length - (state.age or 0.0), None
-            )
+            state.mission = mission.rest_after((state.age or 0.0) - mission.start_age)
         self._start_life()
         self.flag("age", message)
         return changes, fallen
@@ -134,6 +158,8 @@ class Asset:
         """Raise and clear alerts to match the state."""
         state, verdict = self.state, Verdict()
         self._follow_mission()
+        if state.mission is None:
+            state.silent, self.watched_since = False, None
         if self.outlook:
             self.outlook.judge(verdict)
         if self.group.monitors:
@@ -220,6 +246,8 @@ class Asset:
 
     def _data_concern(self) -> Concern | None:
         notice, estimate = self.state.notice, self.state.estimate
+        if self.state.silent and self.state.mission:
+            return silence_concern(self.state.mission, self.group.policy.abort)
         if (
             estimate
             and estimate.fault

@@ -16,7 +16,7 @@ from wearwatch.engine.health import fault_health, health_of
 from wearwatch.engine.ordering import Behind
 from wearwatch.engine.rejections import Cause, Rejection
 from wearwatch.engine.state import AssetState, Estimate
-from wearwatch.engine.timers import Timers, calendar_due_at, stale_at
+from wearwatch.engine.timers import Timers, calendar_due_at, silent_at, stale_at
 from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import Event, Input, Sample
 from wearwatch.ingest.times import format_instant
@@ -113,7 +113,7 @@ class Engine:
         if now is not None:
             for asset in changed:
                 asset.state.heard_at = now
-                self._set_timers(asset)
+                self._set_timers(asset, now)
             changed += self._pass_time(now, len(inputs), batch)
         batch.steps.sort(key=itemgetter(0))
         return Outputs(
@@ -221,7 +221,7 @@ class Engine:
             self._find_culprit(group, runs, error, batch)
             return
         for (asset, run), answer in zip(runs.items(), forecasts, strict=True):
-            asset.state.track = answer.track
+            asset.state.track, asset.state.surge_track = answer.track, answer.surge_track
             self._take_run(asset, run, answer.estimates, batch)
 
     def _find_culprit(
@@ -254,8 +254,11 @@ class Engine:
         batch.add(position, changes)
         batch.reject(position, Cause.INTERNAL, f"{type(error).__name__}: {error}")
 
-    def _set_timers(self, asset: Asset) -> None:
+    def _set_timers(self, asset: Asset, now: float) -> None:
+        if asset.state.mission and asset.watched_since is None:
+            asset.watched_since = now
         self._timers.wake(asset.name, stale_at(asset))
+        self._timers.wake(asset.name, silent_at(asset))
         if self._follow_calendar:
             self._timers.wake(asset.name, calendar_due_at(asset))
 
@@ -265,6 +268,8 @@ class Engine:
             asset, has_changed = self._assets[name], False
             if (at := stale_at(asset)) is not None and at <= now:
                 asset.state.stale = has_changed = True
+            if (at := silent_at(asset)) is not None and at <= now:
+                asset.state.silent = has_changed = True
             if self._follow_calendar and (at := calendar_due_at(asset)) is not None and at <= now:
                 asset.state.clock, has_changed = now, True
             try:
@@ -274,5 +279,5 @@ class Engine:
             batch.add(position, changes)
             if has_changed or changes:
                 changed.append(asset)
-            self._set_timers(asset)
+            self._set_timers(asset, now)
         return changed

@@ -10,6 +10,7 @@ import numpy as np
 
 from wearwatch.arrays import Floats
 from wearwatch.decisions.maintenance import maintenance_time
+from wearwatch.decisions.surge import STATE_SIZE, follow_surges, new_surge_state
 from wearwatch.engine.groups import Group
 from wearwatch.engine.state import AssetState, Estimate
 from wearwatch.ingest.inputs import Sample
@@ -31,6 +32,7 @@ class Run:
 class Forecast:
     track: bytes
     estimates: list[Estimate]
+    surge_track: bytes
 
 
 def forecast(group: Group, model: Prognoser, runs: Sequence[Run]) -> list[Forecast]:
@@ -53,12 +55,14 @@ def forecast(group: Group, model: Prognoser, runs: Sequence[Run]) -> list[Foreca
     life = _after_repairs(group, prognosis.life, runs, spans, ages)
     if not (np.isfinite(life.quantiles).all() and np.isfinite(life.mean).all()):
         raise ArithmeticError("the model gave a remaining life that is not a number")
-    estimates = _estimates(
-        prognosis, life, ages, maintenance_time(life, group.policy.maintenance, model.typical_life)
-    )
+    surge_states = np.stack([_surge_state(run.state) for run in runs])
+    horizon, trusted = min(life.cap, model.typical_life), ~(prognosis.warming_up | prognosis.out_of_range)
+    surges = follow_surges(group.policy.surge, horizon, surge_states, lengths, ages, life.mean, trusted)
+    due_in = maintenance_time(life, group.policy.maintenance, model.typical_life)
+    estimates = _estimates(prognosis, life, ages, due_in, surges)
     return [
-        Forecast(state.astype("<f8").tobytes(), estimates[span])
-        for state, span in zip(states, spans, strict=True)
+        Forecast(state.astype("<f8").tobytes(), estimates[span], surge_state.astype("<f8").tobytes())
+        for state, surge_state, span in zip(states, surge_states, spans, strict=True)
     ]
 
 
@@ -66,6 +70,11 @@ def estimate_from(life: LifeDistribution, age: float, group: Group, model: Progn
     """An estimate that comes from something other than a sample."""
     due_in = maintenance_time(life, group.policy.maintenance, model.typical_life)
     return Estimate(age, float(life.mean[0]), life.quantiles[0].tolist(), life.cap, float(due_in[0]))
+
+
+def _surge_state(state: AssetState) -> Floats:
+    stored = np.frombuffer(state.surge_track, "<f8")
+    return stored if state.track and len(stored) == STATE_SIZE else new_surge_state()
 
 
 def _readings(samples: Sequence[Sample], names: Sequence[str]) -> Floats:
@@ -103,11 +112,13 @@ def _after_repairs(
     return LifeDistribution.from_quantiles(quantiles, life.cap, mean)
 
 
-def _estimates(prognosis: Prognosis, life: LifeDistribution, ages: Floats, due_in: Floats) -> list[Estimate]:
-    columns = (ages, life.mean, life.quantiles, due_in, prognosis.warming_up, prognosis.out_of_range)
+def _estimates(
+    prognosis: Prognosis, life: LifeDistribution, ages: Floats, due_in: Floats, surges: Floats
+) -> list[Estimate]:
+    columns = (ages, life.mean, life.quantiles, due_in, prognosis.warming_up, prognosis.out_of_range, surges)
     estimates = [
-        Estimate(age, mean, quantiles, life.cap, due, warming_up, out_of_range)
-        for age, mean, quantiles, due, warming_up, out_of_range in zip(
+        Estimate(age, mean, quantiles, life.cap, due, warming_up, out_of_range, None, surge)
+        for age, mean, quantiles, due, warming_up, out_of_range, surge in zip(
             *(c.tolist() for c in columns), strict=True
         )
     ]

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wearwatch.alerts.lifecycle import Concern
+from wearwatch.decisions.abort import endurance
 from wearwatch.decisions.policy import Policy
+from wearwatch.engine.mission_watch import abort_grounds, mission_outlook, must_abort
 from wearwatch.engine.state import AssetState, Estimate
 from wearwatch.messages import (
     Action,
@@ -22,7 +24,7 @@ from wearwatch.prognostics.contract import Prognoser
 from wearwatch.prognostics.distribution import LEVELS
 from wearwatch.units import amount, spoken
 
-_P05, _P50, _P95 = (int(np.searchsorted(LEVELS, level)) for level in (0.05, 0.5, 0.95))
+_P01, _P05, _P50, _P95 = (int(np.searchsorted(LEVELS, level)) for level in (0.01, 0.05, 0.5, 0.95))
 # Shares of the horizon. An alert clears only once the estimate has recovered by the first.
 _DEADBAND = 0.15
 _ADVICE_NOTICE = 0.2
@@ -47,6 +49,8 @@ class Outlook:
                 verdict.held.append(AlertKind.MAINTENANCE_DUE)
         elif state.estimate and self._is_due(state.estimate):
             verdict.concerns.append(self._maintenance_concern(state.estimate))
+        if state.estimate and state.estimate.surge:
+            verdict.concerns.append(self._surge_concern(state.estimate))
         if state.mission is None:
             return
         if state.alerts.subjects.get(AlertKind.ABORT) == state.mission.name:
@@ -56,7 +60,7 @@ class Outlook:
 
     def status(self) -> Status:
         estimate = self._state.estimate
-        if self._state.stale:
+        if self._state.stale or self._state.silent:
             return Status.STALE
         if estimate and estimate.out_of_range:
             return Status.OUT_OF_RANGE
@@ -67,38 +71,36 @@ class Outlook:
         if estimate is None:
             return None
         used, quantiles = self._used(estimate), estimate.quantiles
-        mean, p05, p50, p95 = (
+        mean, p01, p05, p50, p95 = (
             float(tidy(max(value - used, 0.0)))
-            for value in (estimate.mean, quantiles[_P05], quantiles[_P50], quantiles[_P95])
+            for value in (estimate.mean, quantiles[_P01], quantiles[_P05], quantiles[_P50], quantiles[_P95])
         )
-        return RemainingLife(
-            mean, p05, p50, p95, self._model.unit, quantiles[_P50] >= estimate.cap * (1 - 1e-3)
+        capped = quantiles[_P50] >= estimate.cap * (1 - 1e-3)
+        lasts = (
+            0.0
+            if self._state.failed
+            else endurance(self._policy.abort, estimate.life_at(estimate.age + used))[0]
         )
+        return RemainingLife(mean, p05, p50, p95, self._model.unit, capped, float(tidy(lasts)), p01)
 
     def mission(self) -> MissionOutlook | None:
-        state, mission = self._state, self._state.mission
-        if mission is None:
-            return None
-        if mission.start_age is None or state.age is None:
-            return MissionOutlook(mission.name, tidy(mission.length), None, False)
-        remaining = mission.start_age + mission.length - state.age
-        if state.estimate is None:
-            return MissionOutlook(mission.name, tidy(remaining), None, False)
-        life = state.estimate.life_at(state.age)
-        risk = float(life.failure_probability(remaining)[0])
-        return MissionOutlook(mission.name, tidy(remaining), round(risk, 4), remaining > life.cap)
+        return mission_outlook(self._state, self._state.mission) if self._state.mission else None
 
     def advice(self) -> Advice:
         state, estimate, unit = self._state, self._state.estimate, self._model.unit
         if abort := state.alerts.open.get(AlertKind.ABORT):
-            now = self._abort_concern()
+            now = None if "stand_in" in abort.evidence else self._abort_concern()
             return Advice(Action.ABORT, 0, now.message if now else abort.message, unit)
+        if state.failed:
+            return Advice(Action.REPAIR, 0, "The asset has failed, and has not been restored since.", unit)
         if estimate and AlertKind.MAINTENANCE_DUE in state.alerts.open:
             return self._maintenance_advice(estimate)
         if due := state.alerts.open.get(AlertKind.MAINTENANCE_DUE):
             return Advice(Action.MAINTAIN, 0, due.message, unit)
         if doubt := self._doubt():
             return Advice(Action.INSPECT, 0, f"The estimate cannot be relied on. {doubt}", unit)
+        if estimate and estimate.surge:
+            return Advice(Action.INSPECT, 0, self._surge_concern(estimate).message, unit)
         if estimate is None:
             return Advice(Action.KEEP_RUNNING, None, f"There is no estimate yet.{self._caveat()}", unit)
         notice = max(2 * self._lead_time(estimate), _ADVICE_NOTICE * self._horizon(estimate))
@@ -133,7 +135,7 @@ class Outlook:
         return self._due_in(estimate) > self._lead_time(estimate) + _DEADBAND * self._horizon(estimate)
 
     def _doubt(self) -> str | None:
-        if self._state.stale:
+        if self._state.stale or self._state.silent:
             return "Samples have stopped coming: check the sensors and their gateway."
         estimate = self._state.estimate
         return estimate.fault if estimate and estimate.out_of_range else None
@@ -178,29 +180,23 @@ class Outlook:
         }
         return Concern(AlertKind.MAINTENANCE_DUE, Severity.WARNING, advice.reason, evidence)
 
-    def _abort_concern(self) -> Concern | None:
-        mission, limit = self.mission(), self._policy.abort.risk_limit
-        if mission is None or mission.failure_probability is None or mission.failure_probability <= limit:
-            return None
-        life = self.remaining_life()
-        assert life is not None
-        risk = mission.failure_probability
-        risk_in_words = "over 99%" if risk > 0.99 else f"{'at least ' * mission.beyond_cap}{100 * risk:.2g}%"
+    def _surge_concern(self, estimate: Estimate) -> Concern:
+        unit = self._model.unit
         message = (
-            f"Abort {mission.mission}: it needs {amount(mission.remaining, life.unit)} more, and the risk of "
-            f"failing first is {risk_in_words} (limit {100 * limit:g}%). {self._life_sentence()}"
+            f"Inspect now: within a few samples, remaining life fell by {amount(estimate.surge, unit)} more than "
+            f"was used. {self._life_sentence()}"
         )
-        evidence = {
-            "mission": mission.mission,
-            "remaining": mission.remaining,
-            "failure_probability": risk,
-            "risk_limit": limit,
-            "rul_p50": life.p50,
-            "unit": life.unit,
-        }
-        return Concern(
-            AlertKind.ABORT, Severity.CRITICAL, self._with_doubt(message), evidence, mission.mission
-        )
+        evidence = {"fall": tidy(estimate.surge), "rul_p50": tidy(estimate.quantiles[_P50]), "unit": unit}
+        return Concern(AlertKind.DEGRADATION_SURGE, Severity.WARNING, message, evidence)
+
+    def _abort_concern(self) -> Concern | None:
+        state, mission, policy = self._state, self._state.mission, self._policy.abort
+        if mission is None or not must_abort(state, mission, policy):
+            return None
+        message, evidence = abort_grounds(state, mission, policy, self.remaining_life(), self._model.unit)
+        if not state.failed:
+            message = self._with_doubt(f"{message} {self._life_sentence()}")
+        return Concern(AlertKind.ABORT, Severity.CRITICAL, message, evidence, mission.name)
 
 
 def _rounded_down(value: float, horizon: float) -> float:

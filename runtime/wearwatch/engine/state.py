@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 
 from wearwatch.alerts.lifecycle import AlertBook
-from wearwatch.ingest.inputs import Sample
+from wearwatch.ingest.inputs import Sample, Segment
 from wearwatch.prognostics.distribution import LifeDistribution
 
 
@@ -19,6 +19,7 @@ class Estimate(msgspec.Struct, gc=False):
     warming_up: bool = False
     out_of_range: bool = False
     fault: str | None = None
+    surge: float = 0.0  # The life lost in a surge that is still recent.
 
     def life_at(self, age: float) -> LifeDistribution:
         """What is left of it at a later age, with no sample since."""
@@ -31,6 +32,16 @@ class Mission(msgspec.Struct, frozen=True):
     name: str
     length: float
     start_age: float | None  # None until the asset first tells its age.
+    segments: tuple[Segment, ...] = ()
+
+    def rest_after(self, flown: float) -> "Mission":
+        """What is left of it, to be counted from the asset's next age."""
+        rest, end = [], -flown
+        for segment in self.segments:
+            end += segment.length
+            if end > 0:
+                rest.append(Segment(min(segment.length, end), segment.margin))
+        return Mission(self.name, self.length - flown, None, tuple(rest))
 
 
 class Notice(msgspec.Struct):
@@ -71,3 +82,6 @@ class AssetState(msgspec.Struct):
     event_keys: list[str] = []
     monitors: dict[str, bytes] = {}  # By model kind. Kept even while that kind is not bound.
     alerts: AlertBook = msgspec.field(default_factory=AlertBook)
+    surge_track: bytes = b""  # The surge rule's state, as little-endian float64. Void while `track` is empty.
+    silent: bool = False  # On a mission, and samples have stopped.
+    failed: bool = False  # From a failure of the whole asset until it is mended or runs again.

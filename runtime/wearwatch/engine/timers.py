@@ -16,6 +16,13 @@ def stale_at(asset: Asset) -> float | None:
     return state.sampled_at + asset.group.policy.stale_after
 
 
+def silent_at(asset: Asset) -> float | None:
+    state = asset.state
+    if state.mission is None or state.silent or asset.watched_since is None:
+        return None
+    return max(asset.watched_since, state.sampled_at or 0.0) + asset.group.policy.abort.silent_after
+
+
 def calendar_due_at(asset: Asset) -> float | None:
     state = asset.state
     if not asset.group.monitors or state.ts is None:

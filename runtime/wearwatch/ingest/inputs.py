@@ -24,9 +24,27 @@ class EventType(StrEnum):
     REPLACED = "replaced"
     INSPECTION = "inspection"
     USAGE = "usage"
+    HANDOVER = "handover"
 
 
-class Event(msgspec.Struct, frozen=True):
+class Segment(msgspec.Struct, frozen=True):
+    """A stretch of a mission."""
+
+    length: float
+    margin: float = 0.0  # Life that must be left at its end, for harsh conditions.
+
+
+class Handover(msgspec.Struct, frozen=True):
+    """A coordinator's answer to an abort."""
+
+    alert: str  # The abort's id.
+    stand_in: str | None = None
+    costs: dict[str, float] = {}
+    reason: str | None = None
+
+
+# Defaults are left out so that an event's stored fingerprint outlives the adding of a field.
+class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     asset: str
     type: EventType
     age: float | None = None
@@ -38,6 +56,8 @@ class Event(msgspec.Struct, frozen=True):
     restoration: float = 1.0
     wear: dict[str, float] = {}
     retained: bool = False
+    segments: tuple[Segment, ...] = ()  # Their lengths add up to `length`.
+    handover: Handover | None = None
 
     @property
     def starts_new_life(self) -> bool:

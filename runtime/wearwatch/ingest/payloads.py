@@ -8,13 +8,15 @@ from typing import Any
 import msgspec
 
 from wearwatch.errors import InputError, excerpt, suggestion
-from wearwatch.ingest.inputs import Event, EventType, Sample
+from wearwatch.ingest.inputs import Event, EventType, Handover, Sample, Segment
 from wearwatch.ingest.times import from_epoch, parse_instant
 
 MAX_PAYLOAD_BYTES = 4 << 20
 MAX_SAMPLES_PER_MESSAGE = 10_000
 _MAX_AMOUNT = 1e15  # Far past any real age, and small enough for float32 arithmetic to stay finite.
 _MAX_NAME_LENGTH = 200
+_MAX_REASON_LENGTH = 2_000
+_MAX_PARTS = 1_000
 _SAMPLE_EXAMPLE = '{"age": 31, "values": {"s2": 641.8}}'
 _EVENT_EXAMPLE = '{"type": "replaced", "age": 192}'
 
@@ -34,6 +36,7 @@ def parse_event(asset: str, payload: bytes, *, retained: bool = False, zone: tzi
     fields = _fields(_decode(payload, _EVENT_EXAMPLE), _EVENT_EXAMPLE)
     event_type = _event_type(fields.get("type"))
     restoration = _amount(fields, "restoration")
+    segments = _segments(fields.get("segments")) if event_type is EventType.MISSION_START else ()
     event = Event(
         asset,
         event_type,
@@ -41,16 +44,20 @@ def parse_event(asset: str, payload: bytes, *, retained: bool = False, zone: tzi
         ts=_instant(fields, zone),
         id=_name(fields, "id"),
         mission=_name(fields, "mission"),
-        length=_amount(fields, "length"),
+        length=_mission_length(_amount(fields, "length"), segments),
         component=_name(fields, "component"),
         restoration=1.0 if restoration is None else restoration,
         wear=_wear(fields.get("wear")) if event_type is EventType.INSPECTION else {},
         retained=retained,
+        segments=segments,
+        handover=_handover(fields) if event_type is EventType.HANDOVER else None,
     )
     if event.restoration > 1:
         raise InputError(f"'restoration' must be from 0 to 1, not {event.restoration:g}.")
     if event_type is EventType.MISSION_START and not (event.mission and event.length):
-        raise InputError("A mission_start event needs a 'mission' name and a 'length' above 0.")
+        raise InputError(
+            "A mission_start event needs a 'mission' name, and a 'length' above 0 or 'segments'."
+        )
     if event_type is EventType.USAGE and event.age is None and event.ts is None:
         raise InputError("A usage event needs an 'age' or a 'ts'.")
     return event
@@ -133,14 +140,12 @@ def _text(text: str) -> str:
     return (text if text.isascii() else text.encode(errors="replace").decode()).strip()
 
 
-def _name(fields: dict[str, Any], key: str) -> str | None:
+def _name(fields: dict[str, Any], key: str, limit: int = _MAX_NAME_LENGTH) -> str | None:
     value = fields.get(key)
     if value is None:
         return None
-    if not isinstance(value, str | int) or len(str(value)) > _MAX_NAME_LENGTH:
-        raise InputError(
-            f"'{key}' must be text of at most {_MAX_NAME_LENGTH} characters, not {excerpt(value)}."
-        )
+    if not isinstance(value, str | int) or len(str(value)) > limit:
+        raise InputError(f"'{key}' must be text of at most {limit} characters, not {excerpt(value)}.")
     return _text(str(value)) or None
 
 
@@ -153,6 +158,40 @@ def _event_type(value: object) -> EventType:
         raise InputError(
             f"Unknown event type {excerpt(value)}. {suggestion(value[:64], EventType)}"
         ) from None
+
+
+def _segments(value: object) -> tuple[Segment, ...]:
+    example = '{"length": 50, "margin": 10}'
+    if value is None:
+        return ()
+    if not isinstance(value, list) or len(value) > _MAX_PARTS:
+        raise InputError(f"'segments' must be a list of at most {_MAX_PARTS}, such as [{example}].")
+    parts = [_fields(item, example) for item in value]
+    segments = tuple(
+        Segment(_amount(part, "length") or 0.0, _amount(part, "margin") or 0.0) for part in parts
+    )
+    if not all(segment.length for segment in segments):
+        raise InputError(f"Each segment needs a 'length' above 0, as in {example}.")
+    return segments
+
+
+def _mission_length(stated: float | None, segments: tuple[Segment, ...]) -> float | None:
+    if not segments:
+        return stated
+    total = sum(segment.length for segment in segments)
+    if stated is not None and not math.isclose(stated, total, rel_tol=1e-4):
+        raise InputError(f"The segments add up to {total:g}, but 'length' is {stated:g}. Leave 'length' out.")
+    return total
+
+
+def _handover(fields: dict[str, Any]) -> Handover:
+    alert, costs = _name(fields, "alert"), _fields(fields.get("costs") or {}, '{"shift": 15000} for "costs"')
+    if alert is None:
+        raise InputError("A handover event needs 'alert', the id of the abort that it answers.")
+    if len(costs) > _MAX_PARTS:
+        raise InputError(f"'costs' can hold at most {_MAX_PARTS} amounts.")
+    amounts = {name: cost for name in costs if (cost := _amount(costs, name)) is not None}
+    return Handover(alert, _name(fields, "stand_in"), amounts, _name(fields, "reason", _MAX_REASON_LENGTH))
 
 
 def _wear(value: object) -> dict[str, float]:

@@ -4,10 +4,14 @@ import math
 import pytest
 
 from tests.support.gauge import gauge_engine, gauge_group, story, wearing
-from wearwatch.decisions.policy import AbortPolicy, MaintenancePolicy, Policy
+from wearwatch.decisions.abort import AbortPolicy
+from wearwatch.decisions.policy import MaintenancePolicy, Policy
+from wearwatch.decisions.surge import SurgePolicy
 from wearwatch.engine import Cause, Engine
 from wearwatch.ingest.inputs import Event, EventType, Sample
 from wearwatch.messages import Action, Status, encode
+
+NO_SURGES = Policy(surge=SurgePolicy(enabled=False))
 
 
 def mission(age, length, name="M1"):
@@ -25,7 +29,16 @@ def test_health_has_the_published_shape():
         "ts": "2026-01-05T06:00:00Z",
         "age": 3,
         "status": "ok",
-        "rul": {"mean": 97.0, "p05": 93.71, "p50": 97.0, "p95": 100.29, "unit": "cycle", "capped": False},
+        "rul": {
+            "mean": 97.0,
+            "p05": 93.71,
+            "p50": 97.0,
+            "p95": 100.29,
+            "unit": "cycle",
+            "capped": False,
+            "endurance": 92.347,
+            "p01": 92.347,
+        },
         "mission": None,
     }
 
@@ -50,7 +63,9 @@ def test_maintenance_is_due_once_and_leaves_the_lead_time():
 def test_an_estimate_that_wavers_does_not_chatter_but_one_that_recovers_clears():
     lefts = [50, 50, 50, 10, 14, 10, 20, 9, 60]
     alerts = (
-        gauge_engine().process([Sample("a", age, {"left": left}) for age, left in enumerate(lefts, 1)]).alerts
+        gauge_engine(NO_SURGES)
+        .process([Sample("a", age, {"left": left}) for age, left in enumerate(lefts, 1)])
+        .alerts
     )
     assert story(alerts) == [("maintenance_due", "active", 4), ("maintenance_due", "cleared", 9)]
     assert alerts[0].id == alerts[1].id
@@ -70,7 +85,7 @@ def test_the_risk_limit_is_the_groups_own():
 
 
 def test_abort_is_raised_in_mid_mission_and_stays_until_the_mission_ends():
-    engine = gauge_engine()
+    engine = gauge_engine(NO_SURGES)
     inputs = [
         *wearing("a", 200, range(1, 11)),
         mission(10, 65),
