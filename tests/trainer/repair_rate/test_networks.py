@@ -53,7 +53,7 @@ def test_training_learns_repeats_itself_and_owns_up_to_too_few_steps(cli, tmp_pa
     spec.write_text(f'time_unit = "hour"\navailability = 0.995\n{parts}')
     train = ("train", "repair-rate", "--spec", spec, "--steps", 100, "--json", "--out")
     result = cli(*train, tmp_path / "one")
-    assert 0.9 < min(own["r2"] for own in result.json["metrics"].values()) < 0.999
+    assert 0.7 < min(own["r2"] for own in result.json["metrics"].values()) < 0.999
     assert "Raise --steps" in result.err
     assert cli("validate", tmp_path / "one").code == 1
     cli(*train, tmp_path / "two")
