@@ -1,0 +1,309 @@
+"""`fit wear`, `train inspection` and `plan inspection`."""
+
+import logging
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from wearwatch.cli import common
+from wearwatch.errors import InputError, excerpt
+
+if TYPE_CHECKING:
+    from wearwatch.decisions.inspection.planning import NextInspection, Plan
+    from wearwatch.decisions.inspection.spec import Spec
+    from wearwatch_trainer.inspection.fitting import WearFit
+    from wearwatch_trainer.inspection.policies import Comparison
+
+log = logging.getLogger(__name__)
+
+
+class _Shape(StrEnum):
+    AUTO = "auto"
+    LINEAR = "linear"
+    POWER = "power"
+
+
+class _Method(StrEnum):
+    SOLVER = "solver"
+    NETWORK = "network"
+
+
+def register(groups: common.Groups) -> None:
+    groups.fit.command("wear")(_fit)
+    groups.train.command("inspection")(_train)
+    groups.plan.command("inspection")(_plan)
+
+
+def _fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A row for each inspection: unit, age, wear.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Write the fit as a spec.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
+    plot: common.PlotFile = None,
+    limit: Annotated[
+        list[float] | None,
+        typer.Option(help="The reading at which a part has failed. Once, or once for each column."),
+    ] = None,
+    new_reading: Annotated[
+        list[float] | None, typer.Option(help="What a new part reads. Default: from the first readings.")
+    ] = None,
+    shape: Annotated[
+        _Shape, typer.Option(help="Wear in step with age, or with a power of it.")
+    ] = _Shape.AUTO,
+    inspection_cost: Annotated[float | None, typer.Option(help="For the spec.")] = None,
+    downtime_cost: Annotated[float | None, typer.Option(help="For the spec: per unit of time.")] = None,
+    replacement_cost: Annotated[
+        list[float] | None, typer.Option(help="For the spec. Once, or once for each column.")
+    ] = None,
+    wear_column: Annotated[
+        list[str] | None,
+        typer.Option(help="A column of readings. May be repeated. Default: all that change."),
+    ] = None,
+    asset_column: common.AssetColumn = None,
+    age_column: common.AgeColumn = None,
+    ignore: common.Ignore = None,
+    time_unit: common.TimeUnit = None,
+    date_order: common.DateOrderOption = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Fit a gamma process to wear measured at inspections, and say how well it fits."""
+    from wearwatch.ingest.histories import Layout
+    from wearwatch.ingest.wear_records import read_wear_records
+
+    with common.needs_extra():
+        from wearwatch_trainer.inspection import spec_text
+        from wearwatch_trainer.inspection.fitting import fit_wear
+
+    if out:
+        spec_text.check_spec_destination(out, overwrite=force)
+    layout = Layout(asset_column, age_column, None, time_unit, date_order, tuple(ignore or ()))
+    records = read_wear_records(file, layout, wear_column or ())
+    names, unit = [own.name for own in records], records[0].time_unit
+    costs = spec_text.StatedCosts(
+        inspection_cost, downtime_cost, _for_each(replacement_cost, names, "--replacement-cost")
+    )
+    stated = zip(
+        records,
+        _for_each(limit, names, "--limit"),
+        _for_each(new_reading, names, "--new-reading"),
+        strict=True,
+    )
+    fits = [fit_wear(own, shape.value, own_limit, own_new) for own, own_limit, own_new in stated]
+    text, missing = spec_text.spec_text(fits, unit, costs, file.name)
+    if plot:
+        with common.needs_extra():
+            from wearwatch_trainer.figures import save_figure
+            from wearwatch_trainer.inspection.plots import fit_figure
+
+        save_figure(fit_figure(records, fits), plot)
+    if out:
+        spec_text.write_spec(out, text)
+    if as_json:
+        overall = {"fits_well": all(fit.fits_well for fit in fits), "time_unit": unit, "components": fits}
+        common.print_json(vars(fits[0]) | overall | ({"out": out, "to_fill_in": missing} if out else {}))
+        return
+    for fit in fits:
+        _print_fit(fit, unit)
+    if out:
+        common.say(
+            f"Wrote {out}." + (f" Before it can be used, fill in: {', '.join(missing)}." if missing else "")
+        )
+
+
+def _train(
+    spec: Annotated[Path, typer.Option(metavar="FILE", help="The system, in TOML.")],
+    out: common.Out,
+    states: Annotated[
+        int, typer.Option(min=100, max=10**6, help="How many states the solver labels.")
+    ] = 12_000,
+    epochs: Annotated[int, typer.Option(min=1, help="Passes over those states.")] = 150,
+    seed: common.Seed = 0,
+    credit: common.Credit = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Train a network on the solver's intervals, and export it with the spec for the daemon."""
+    with common.needs_extra():
+        from wearwatch_trainer.inspection.training import Settings, train_inspection
+
+    manifest = train_inspection(spec, out, Settings(states=states, epochs=epochs), seed, credit).manifest
+    if as_json:
+        common.print_json({"out": out, "kind": manifest.kind, "metrics": manifest.metrics})
+    else:
+        common.print_metrics("The network against the solver, on unseen states", manifest.metrics["network"])
+        common.say(f"Wrote {out}. Check it with: wearwatch validate {out}")
+
+
+def _plan(
+    spec_file: Annotated[
+        Path | None, typer.Option("--spec", metavar="FILE", help="The system, in TOML.")
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="M", help="A model's folder, or a shipped model's name.")
+    ] = None,
+    wear: Annotated[
+        str | None, typer.Option(help="The readings: 10,4.5,0 or c1=10,c2=4.5,c3=0. Default: all new.")
+    ] = None,
+    ages: Annotated[
+        str | None, typer.Option(help="The parts' ages, alike. Read only where wear follows a power of age.")
+    ] = None,
+    risk_limit: Annotated[
+        float | None, typer.Option(help="The highest probability of failing before the next inspection.")
+    ] = None,
+    method: Annotated[
+        _Method,
+        typer.Option(help="The network needs --model; with --spec too, it reads that spec's parameters."),
+    ] = _Method.SOLVER,
+    simulate: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=200, help="Also simulate N inspections under this plan and under fixed ones."
+        ),
+    ] = None,
+    seed: common.Seed = 0,
+    plot: common.PlotFile = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Say when to inspect next and what to replace, from the wear just measured."""
+    from wearwatch.bundle import open_bundle
+    from wearwatch.decisions.inspection.network import Network
+    from wearwatch.decisions.inspection.planning import plan_inspection, state_of
+
+    spec = _spec_of(spec_file, model, risk_limit)
+    if method is _Method.NETWORK and model is None:
+        raise InputError("--method network needs a trained model. Give it with --model.")
+    network = Network(open_bundle(model)) if model and method is _Method.NETWORK else None
+    readings = (
+        [part.new_reading for part in spec.components] if wear is None else _by_component(spec, wear, "wear")
+    )
+    own_ages = None if ages is None else _by_component(spec, ages, "ages")
+    if own_ages and not all(0 <= age < 1e15 for age in own_ages):
+        raise InputError("--ages must be 0 or more: each part's usage since it was new.")
+    plan, comparison = plan_inspection(spec, readings, own_ages, network), None
+    with common.needs_extra():
+        if plot:
+            from wearwatch_trainer.figures import save_figure
+            from wearwatch_trainer.inspection.plots import cost_figure
+
+            save_figure(cost_figure(spec, state_of(spec, readings, own_ages), plan), plot)
+        if simulate:
+            from wearwatch_trainer.inspection.policies import compare_policies
+
+            log.info("Simulating four policies. This takes about a minute for 10,000 inspections.")
+            comparison = compare_policies(spec, simulate, seed)
+    if as_json:
+        common.print_json(msgspec.structs.asdict(plan) | ({"long_run": comparison} if comparison else {}))
+        return
+    _print_plan(plan)
+    if comparison:
+        _print_comparison(comparison, plan.unit)
+
+
+def _spec_of(spec_file: Path | None, model: str | None, risk_limit: float | None) -> "Spec":
+    from wearwatch.bundle import open_bundle
+    from wearwatch.decisions.inspection.spec import SPEC_FILE, Spec, read_spec
+    from wearwatch.ingest.settings import convert
+
+    bundle = None if model is None else open_bundle(model)
+    if bundle and bundle.manifest.kind != "inspection":
+        raise InputError(
+            f"{model} is a model of kind {bundle.manifest.kind}. Give one from `train inspection`."
+        )
+    if spec_file:
+        spec = read_spec(spec_file)
+    elif bundle:
+        spec = bundle.document(SPEC_FILE, Spec)
+    else:
+        raise InputError("Give the system with --spec FILE or --model M, such as --model inspection-example.")
+    if risk_limit is None:
+        return spec
+    return convert(msgspec.to_builtins(spec) | {"risk_limit": risk_limit}, Spec, "--risk-limit")
+
+
+def _by_component(spec: "Spec", text: str, what: str) -> list[float]:
+    """From "1,2.5" or "a=1,b=2.5". With semicolons between them, the numbers may have decimal commas."""
+    from wearwatch.ingest.numbers import parse_number
+
+    entries = [entry.rpartition("=") for entry in text.split(";" if ";" in text else ",")]
+    values = []
+    for _, _, number in entries:
+        value = parse_number(number.replace(",", "."))
+        if value is None or math.isnan(value):
+            raise InputError(
+                f"--{what} has {excerpt(number.strip())} where a number should be. Write it like 10,4.5,0."
+            )
+        values.append(value)
+    names = [name.strip() for name, _, _ in entries]
+    if any(names):
+        if not all(names) or len(set(names)) < len(names):
+            raise InputError(
+                f"--{what} must name each component once, or else none, such as {spec.names[0]}=4.5."
+            )
+        return spec.in_order(dict(zip(names, values, strict=True)), what.removesuffix("s"))
+    if len(values) != len(spec.names):
+        raise InputError(
+            f"--{what} has {len(values)} value(s) for {len(spec.names)} component(s). Give one each for: "
+            f"{', '.join(spec.names)}."
+        )
+    return values
+
+
+def _for_each(values: list[float] | None, names: list[str], option: str) -> list[float | None]:
+    if not values:
+        return [None] * len(names)
+    if not all(map(math.isfinite, values)):
+        raise InputError(f"{option} must be a finite number.")
+    if len(values) not in (1, len(names)):
+        raise InputError(
+            f"{option} is given {len(values)} times. Give it once, or once each for: {', '.join(names)}."
+        )
+    return [*values] * (len(names) // len(values))
+
+
+def _print_fit(fit: "WearFit", unit: str) -> None:
+    blanks = f", {fit.blanks} blank(s) skipped" if fit.blanks else ""
+    rows: list[tuple[object, ...]] = [
+        (name, getattr(fit, name), f"{low:.4g} to {high:.4g}") for name, (low, high) in fit.intervals.items()
+    ]
+    rows.append((f"new_reading ({'falls' if fit.falling else 'rises'} from there)", fit.new_reading, ""))
+    rows += [(f"age at the limit, {name}", age, "") for name, age in (fit.life or {}).items()]
+    rows.append(("readings within the fit's 90% band", f"{fit.coverage_90:.0%}", ""))
+    title = f"{fit.name}: {fit.steps} steps of {fit.units} unit(s){blanks}; ages in: {unit}"
+    common.print_table(title, ("parameter", "estimate", "95% interval"), rows)
+    common.say("A gamma process fits these records." if fit.fits_well else "The fit is in doubt:")
+    for problem in fit.problems:
+        common.say(f"- {problem}")
+    common.say("")
+
+
+def _print_plan(plan: "Plan") -> None:
+    options: list[tuple[str, NextInspection]] = [("as it stands", plan)]
+    if plan.after_replacement:
+        options.append((f"after replacing {', '.join(plan.replace)}", plan.after_replacement))
+    common.print_table(
+        "The next inspection",
+        ("system", f"interval ({plan.unit})", f"cost per {plan.unit}", "risk of failure", "by"),
+        [
+            (name, own.interval or "replace now", own.cost_rate, own.failure_probability, own.method)
+            for name, own in options
+        ],
+    )
+    for sentence in (plan.reason, *plan.cautions):
+        common.say(sentence)
+
+
+def _print_comparison(comparison: "Comparison", unit: str) -> None:
+    titles = {
+        "fixed": f"every {comparison.fixed_interval:.3g}, failed parts only",
+        "fixed_preventive": f"every {comparison.threshold_interval:.3g}, parts past a threshold",
+        "dynamic": "dynamic, failed parts only",
+        "dynamic_preventive": "dynamic, with preventive replacement",
+    }
+    common.say("")
+    common.print_table(
+        f"Simulated long run, per {unit}",
+        ("policy", "cost", "standard error", "inspections", "replacements", "downtime"),
+        [(titles[name], *vars(run).values()) for name, run in comparison.costs.items()],
+    )

@@ -1,0 +1,169 @@
+"""The daemon's side: inspections and replacements in, the next inspection and its alert out."""
+
+import hashlib
+import math
+from functools import lru_cache
+from typing import Any
+
+import msgspec
+
+from wearwatch.alerts.lifecycle import Concern
+from wearwatch.decisions.contract import Finding, Moment, Situation
+from wearwatch.decisions.inspection.logbook import Inspected, Logbook
+from wearwatch.decisions.inspection.planning import NextInspection, Plan, plan_inspection
+from wearwatch.decisions.inspection.spec import Spec
+from wearwatch.errors import InputError
+from wearwatch.ingest.inputs import Event
+from wearwatch.ingest.times import format_instant
+from wearwatch.messages import Action, Advice, AlertKind, Severity, tidy
+from wearwatch.units import amount
+
+_ROUNDING = 1e-6  # Of the interval.
+_REMEMBERED_PLANS = 4096
+_UNKNOWN_WEAR = "The wear is not known. Inspect, and send an 'inspection' event."
+_UNKNOWN_TIME = "The time since the last inspection is not known. Give all events an 'age', or all a 'ts'."
+
+
+class InspectionOutlook(msgspec.Struct, frozen=True, kw_only=True):
+    """The `inspection` section of `health`."""
+
+    due_in: float | None
+    due_at: str | None  # None for an asset that reports its usage.
+    unit: str
+    interval: float
+    cost_rate: float
+    failure_probability: float | None
+    wear: dict[str, float]
+    replace: tuple[str, ...]
+    failed: tuple[str, ...]
+    after_replacement: NextInspection | None
+    cautions: tuple[str, ...]
+
+
+class InspectionMonitor:
+    """The interval runs from the oldest of the parts' last readings.
+
+    A part replaced since then is planned for as if it had been new at that time. A replacement that was only
+    advised does not count.
+    """
+
+    section = "inspection"
+    state_type = Inspected
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.time_unit = spec.time_unit
+        self._logbook = Logbook(spec)
+        self._fingerprint = hashlib.sha256(msgspec.json.encode(spec)).hexdigest()[:16]
+        # A state stored under another spec is assessed with no event to store its new plan at.
+        self._plan_for = lru_cache(_REMEMBERED_PLANS)(self._solve)
+
+    def on_event(self, state: Inspected, event: Event, situation: Situation) -> Inspected:
+        entered = self._logbook.enter(state, event, situation.now)
+        if entered is state and state.planned_with == self._fingerprint:
+            return state
+        return msgspec.structs.replace(entered, plan=self._plan(entered), planned_with=self._fingerprint)
+
+    def assess(self, state: Inspected, situation: Situation) -> Finding:
+        plan = state.plan if state.planned_with == self._fingerprint else self._plan(state)
+        start = self._logbook.oldest_reading(state)
+        if plan is None or start is None:
+            reports = [
+                state.failed,
+                *(state.parts[name].failed for name in self.spec.names if name in state.parts),
+            ]
+            if failed := next(filter(None, reports), None):
+                return self._reported_failure(failed, None)
+            return Finding(advice=Advice(Action.INSPECT, None, _UNKNOWN_WEAR, self.time_unit))
+        if state.failed:
+            return self._reported_failure(state.failed, self._section(state, plan, 0, state.failed.ts))
+        due_in = _time_left(plan.interval, situation.now.since(start, self.time_unit))
+        due_at = start.calendar_time_after(plan.interval, self.time_unit)
+        section, advice = self._section(state, plan, due_in, due_at), self._advice(plan, due_in)
+        if due_in != 0:
+            return Finding(section, advice, next_check=due_at)
+        severity = Severity.WARNING if plan.interval else Severity.CRITICAL
+        evidence: dict[str, Any] = {
+            "interval": plan.interval,
+            "unit": self.time_unit,
+            "due_at": section.due_at,
+        }
+        evidence |= {"wear": section.wear, "replace": list(plan.replace)}
+        concern = Concern(
+            AlertKind.INSPECTION_DUE, severity, advice.reason, evidence, _subject(severity, start)
+        )
+        return Finding(section, advice, (concern,))
+
+    def _plan(self, state: Inspected) -> Plan | None:
+        readings, ages = [], []
+        for component in self.spec.components:
+            part = state.parts.get(component.name)
+            if part is None or part.seen is None:
+                return None
+            readings.append(component.wear_limit if part.failed else part.reading_as(component))
+            ages.append(None if part.installed is None else part.seen.since(part.installed, self.time_unit))
+        return self._plan_for(tuple(readings), tuple(ages))
+
+    def _solve(self, readings: tuple[float, ...], ages: tuple[float | None, ...]) -> Plan | None:
+        try:
+            for component, reading in zip(self.spec.components, readings, strict=True):
+                component.wear_at(reading)
+        except InputError:
+            return None  # Stored under a spec that read this part on another scale.
+        return plan_inspection(
+            self.spec, readings, [math.nan if age is None else max(age, 0.0) for age in ages]
+        )
+
+    def _section(
+        self, state: Inspected, plan: Plan, due_in: float | None, due_at: float | None
+    ) -> InspectionOutlook:
+        return InspectionOutlook(
+            due_in=due_in,
+            due_at=None if due_at is None else format_instant(math.ceil(due_at)),
+            unit=self.time_unit,
+            interval=plan.interval,
+            cost_rate=plan.cost_rate,
+            failure_probability=plan.failure_probability,
+            wear={part.name: state.parts[part.name].reading_as(part) for part in self.spec.components},
+            replace=plan.replace,
+            failed=plan.failed,
+            after_replacement=plan.after_replacement,
+            cautions=plan.cautions,
+        )
+
+    def _reported_failure(self, moment: Moment, section: InspectionOutlook | None) -> Finding:
+        """One that the plan cannot answer, as it is not known what has failed or how worn the rest is."""
+        reason = "A failure was reported. Inspect now, to find what to replace."
+        concern = Concern(
+            AlertKind.INSPECTION_DUE,
+            Severity.CRITICAL,
+            reason,
+            {"cause": "failure"},
+            _subject("failure", moment),
+        )
+        return Finding(section, Advice(Action.INSPECT, 0, reason, self.time_unit), (concern,))
+
+    def _advice(self, plan: Plan, due_in: float | None) -> Advice:
+        if due_in == 0 and plan.interval:
+            pending = f", and replace {', '.join(plan.replace)}" if plan.replace else ""
+            reason = (
+                f"Inspect now{pending}: the interval of {amount(plan.interval, self.time_unit)} has passed."
+            )
+            return Advice(plan.action, 0, reason, self.time_unit)
+        if plan.action is Action.REPLACE:
+            return Advice(Action.REPLACE, 0, plan.reason, self.time_unit)
+        return Advice(
+            Action.INSPECT, due_in, _UNKNOWN_TIME if due_in is None else plan.reason, self.time_unit
+        )
+
+
+def _time_left(interval: float, elapsed: float | None) -> float | None:
+    if elapsed is None:
+        return None if interval else 0
+    left = interval - max(elapsed, 0.0)
+    return tidy(left) if left > _ROUNDING * interval else 0
+
+
+def _subject(cause: str, moment: Moment) -> str:
+    """A new reading or a graver cause is a new alert."""
+    return " ".join([cause, *(f"{value:.15g}" for value in (moment.age, moment.ts) if value is not None)])

@@ -1,0 +1,145 @@
+"""`train inspection`: the solver labels random states, and the network learns its answers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from wearwatch.arrays import Floats
+from wearwatch.bundle import Bundle, Graph, ModelInput, Training, hash_files
+from wearwatch.decisions.inspection.network import GRAPH_FILE, graph_inputs
+from wearwatch.decisions.inspection.solver import solve
+from wearwatch.decisions.inspection.spec import SPEC_FILE, Spec, read_spec
+from wearwatch.decisions.inspection.states import States
+from wearwatch.progress import progress_bar
+from wearwatch_trainer.export import ExportedGraph, check_destination, write_bundle
+from wearwatch_trainer.export.graphs import load_weights, to_onnx, weights_of
+from wearwatch_trainer.inspection.accuracy import UNSEEN_STATES, measure_network, training_states
+from wearwatch_trainer.inspection.network import IntervalNetwork
+from wearwatch_trainer.inspection.policies import interval_when_new
+
+CHECKPOINT_FILE = "checkpoint.npz"
+_STATES_PER_STEP = 500
+
+
+@dataclass(frozen=True)
+class Settings:
+    states: int = 12_000
+    epochs: int = 150
+    width: int = 64
+    depth: int = 3
+    batch_size: int = 128
+    learning_rate: float = 0.005
+    unseen_states: int = UNSEEN_STATES
+
+
+def train_inspection(
+    spec_file: Path,
+    out: Path,
+    settings: Settings,
+    seed: int = 0,
+    credit: str | None = None,
+    *,
+    visible: bool = True,
+) -> Bundle:
+    check_destination(out)
+    spec = read_spec(spec_file)
+    interval_when_new(spec)
+    states = training_states(spec, settings.states, seed)
+    intervals = _label(spec, states, visible)
+    pays = intervals > 0
+    network = fit_network(spec, states.take(pays), intervals[pays], settings, seed, visible)
+    exported = _graph_of(spec, network)
+    graph = Graph(exported.content, GRAPH_FILE)
+    accuracy = measure_network(
+        spec, lambda own: graph.run(graph_inputs(own))[0][:, 0].astype(np.float64), settings.unseen_states
+    )
+    training = Training(
+        data_sha256=hash_files([spec_file]), credit=credit, seed=seed, settings=asdict(settings)
+    )
+    return _write(out, spec, network, exported, training, {"network": accuracy.metrics})
+
+
+def export_again(bundle: Bundle, out: Path) -> Bundle:
+    spec, network = bundle.document(SPEC_FILE, Spec), checkpoint_of(bundle)
+    return _write(
+        out, spec, network, _graph_of(spec, network), bundle.manifest.training, bundle.manifest.metrics
+    )
+
+
+def checkpoint_of(bundle: Bundle) -> IntervalNetwork:
+    weights = bundle.tables(CHECKPOINT_FILE)
+    depth = sum(name.endswith(".bias") for name in weights) - 1
+    network = IntervalNetwork(bundle.document(SPEC_FILE, Spec), len(weights["layers.0.bias"]), depth)
+    load_weights(network, weights)
+    return network
+
+
+def fit_network(
+    spec: Spec, states: States, intervals: Floats, settings: Settings, seed: int, visible: bool = False
+) -> IntervalNetwork:
+    torch.manual_seed(seed)
+    network = IntervalNetwork(spec, settings.width, settings.depth)
+    inputs = [torch.tensor(values, dtype=torch.float32) for values in graph_inputs(states).values()]
+    raw = network.features(*inputs)
+    network.centre, network.spread = raw.mean(dim=0), raw.std(dim=0).clamp(min=0.3)
+    network.log_interval_centre += float(np.log(intervals).mean())
+    features = network.features(*inputs)
+    targets = torch.tensor(np.log(intervals)[:, None], dtype=torch.float32) - network.log_interval_centre
+
+    optimiser = torch.optim.Adam(network.parameters(), fused=True)
+    steps = settings.epochs * math.ceil(len(targets) / settings.batch_size)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, settings.learning_rate, steps + 1, pct_start=0.1
+    )
+    with progress_bar("Training", settings.epochs, visible=visible) as advance:
+        for _ in range(settings.epochs):
+            for rows in torch.randperm(len(targets)).split(settings.batch_size):
+                # Where the cost has two dips the best interval jumps. A squared error would blur the jump.
+                loss = torch.nn.functional.smooth_l1_loss(
+                    network.layers(features[rows]), targets[rows], beta=0.01
+                )
+                optimiser.zero_grad()
+                loss.backward()  # type: ignore[no-untyped-call]
+                optimiser.step()
+                schedule.step()
+            advance(f"loss {loss.item():.5f}")
+    return network
+
+
+def _label(spec: Spec, states: States, visible: bool) -> Floats:
+    starts, intervals = range(0, len(states), _STATES_PER_STEP), []
+    with progress_bar("Solving", len(starts), visible=visible) as advance:
+        for start in starts:
+            intervals.append(solve(spec, states.take(slice(start, start + _STATES_PER_STEP))).interval)
+            advance(f"{len(states):,} states")
+    return np.concatenate(intervals)
+
+
+def _graph_of(spec: Spec, network: IntervalNetwork) -> ExportedGraph:
+    return to_onnx(network, graph_inputs(training_states(spec, 8, seed=0)), ["interval"])
+
+
+def _write(
+    out: Path,
+    spec: Spec,
+    network: IntervalNetwork,
+    graph: ExportedGraph,
+    training: Training,
+    metrics: Mapping[str, Any],
+) -> Bundle:
+    return write_bundle(
+        out,
+        kind="inspection",
+        time_unit=spec.time_unit,
+        inputs=[ModelInput(name) for name in spec.names],
+        graphs={GRAPH_FILE: graph},
+        tables={CHECKPOINT_FILE: weights_of(network)},
+        documents={SPEC_FILE: spec},
+        training=training,
+        metrics=metrics,
+    )
