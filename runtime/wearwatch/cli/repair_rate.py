@@ -1,7 +1,7 @@
 """The commands for repair rates: train repair-rate and plan repair-rate."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -64,9 +64,9 @@ def plan_repair_rate(
     from wearwatch.decisions.repair_rate.plan import plan_repairs
 
     options = {"availability": availability, "confidence": confidence}
+    stated: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    spec = _read_spec(spec_file, model)
     try:
-        spec = _read_spec(spec_file, model)
-        stated = {name: value for name, value in options.items() if value is not None}
         spec = type(spec)(**msgspec.structs.asdict(spec) | stated)
     except ValueError as error:
         raise InputError(f"--{str(error).rstrip('.')}.") from error
