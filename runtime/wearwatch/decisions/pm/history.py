@@ -142,12 +142,12 @@ class History(msgspec.Struct):
         mark = Mark(self.time_of(now), now.ts) if now.age is None else Mark(self.present(now), event.ts)
         if self.life_began and mark.at < self.life_began.at:
             return mark
-        has_counted = self.offset is not None and self.latest is not None
-        counted = self.latest.at - (self.offset or 0.0) if self.latest and has_counted else self.counter_then
+        counted = self.latest.at - self.offset if self.latest and self.offset is not None else self.counter_then
         self.life_before = max(counted, now.age or 0.0) - self.counter_then
         if now.age is not None:
             self.counter_then = now.age
-        self.offset, self.life_began, self.latest = mark.at - self.counter_then, mark, Mark(mark.at, mark.ts)
+        self.offset = mark.at - self.counter_then
+        self.life_began, self.latest = Mark(mark.at, event.ts), Mark(mark.at, mark.ts)
         self.counter_ran_on, self.readings_behind = False, 0
         for happening in self.happenings:
             happening.is_provisional = happening.is_provisional and happening.at > mark.at
