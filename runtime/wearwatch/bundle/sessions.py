@@ -1,5 +1,6 @@
 """ONNX Runtime sessions that stay idle between samples and never change device unasked."""
 
+import os
 from collections.abc import Mapping
 from enum import StrEnum
 from typing import Any
@@ -32,6 +33,8 @@ class Graph:
     """One ONNX graph, ready to run."""
 
     def __init__(self, content: bytes, name: str, device: Device = Device.CPU) -> None:
+        # Its official builds would otherwise report to their maker, from a thread of their own.
+        os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
         import onnxruntime  # Costs 30 MB, which models that are only tables can do without.
 
         has_cuda = _CUDA in onnxruntime.get_available_providers()
