@@ -1,0 +1,73 @@
+#!/usr/bin/env python3
+"""Set up a virtual environment in this checkout and run a task in it. It needs only Python.
+
+python3 dev.py demo [OPTIONS]    the demo, with the daemon's light dependencies
+python3 dev.py test [OPTIONS]    the tests, with the trainer too
+python3 dev.py lint              ruff, mypy and the import rules
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+OLDEST_PYTHON = (3, 11)
+# Each is one `pip install`.
+INSTALLS = {
+    ".venv-demo": [["--editable", ".[demo]"]],
+    ".venv": [
+        ["torch==2.13.0", "--editable", ".[dev]"],
+        # The tests use only its payload classes, and its requirements would downgrade paho.
+        ["--no-deps", "pysparkplug>=0.6,<0.7"],
+    ],
+}
+
+
+def environment(name: str) -> Path:
+    """Its Python. It is installed again when the requirements have changed."""
+    folder = ROOT / name
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + repr((ROOT, INSTALLS[name])).encode())
+    stamp = folder / "installed"
+    if python.exists() and stamp.exists() and stamp.read_text() == wanted.hexdigest():
+        return python
+    print(f"Installing into {folder}. This is done once.", file=sys.stderr, flush=True)
+    if subprocess.call([sys.executable, "-m", "venv", folder]):
+        sys.exit("A virtual environment could not be made. On Debian or Ubuntu, install python3-venv.")
+    for arguments in INSTALLS[name]:
+        pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *arguments]
+        if subprocess.call(pip, cwd=ROOT):
+            sys.exit("pip failed, as it says above. Mend that, then run this again.")
+    stamp.write_text(wanted.hexdigest())
+    return python
+
+
+def lint() -> int:
+    python = environment(".venv")
+    checks = (["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"])
+    return max(subprocess.call([python.parent / tool, *options], cwd=ROOT) for tool, *options in checks)
+
+
+def main(task: str = "", *options: str) -> int:
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit(f"wearwatch needs Python {'.'.join(map(str, OLDEST_PYTHON))} or newer.")
+    if task == "demo":
+        return subprocess.call([environment(".venv-demo"), "-m", "wearwatch", "demo", *options])
+    if task == "test":
+        # Many tests wait for a broker or a daemon, so a worker more than there are cores pays.
+        workers = str(min((os.cpu_count() or 1) + 1, 8))
+        pytest = ["-m", "pytest", "-q", "-n", workers, "--dist", "loadfile", *options]
+        return subprocess.call([environment(".venv"), *pytest], cwd=ROOT)
+    if task == "lint":
+        return lint()
+    print(__doc__, file=sys.stderr)
+    return 2
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(*sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)
