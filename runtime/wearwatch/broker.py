@@ -1,14 +1,26 @@
-"""Reaching an MQTT broker: its address, and a paho client set up alike for the daemon and the tools."""
+"""Reaching an MQTT broker: its address, TLS and password, and a paho client set up alike for every command."""
 
+import os
 import socket
-from dataclasses import dataclass
-from typing import Any
+import ssl
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 from urllib.parse import urlsplit
 
+import msgspec
 from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from wearwatch.errors import InputError
+from wearwatch.ingest.text import read_secret
+
+USERNAME_VARIABLE = "WEARWATCH_MQTT_USERNAME"
+PASSWORD_VARIABLE = "WEARWATCH_MQTT_PASSWORD"
+_PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
+
+Protocol: TypeAlias = Literal["auto", "3.1.1", "5"]
+SomeClient = TypeVar("SomeClient", bound=Client)
 
 
 @dataclass(frozen=True)
@@ -16,30 +28,114 @@ class Broker:
     host: str
     port: int
     keepalive: int = 30
+    protocol: Protocol = "auto"
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
 
     @classmethod
     def from_url(cls, url: str, keepalive: int = 30) -> "Broker":
-        fix = "Write the broker as mqtt://HOST:PORT, such as mqtt://localhost:1883."
+        """With mqtts://, the broker's certificate is verified against the system's authorities."""
+        fix = "Write the broker as mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS."
         if "@" in url:
-            raise InputError(f"A broker's address cannot hold a user name or password. {fix}")
+            raise InputError(
+                f"A broker's address cannot hold a user name or password. Set {USERNAME_VARIABLE} and "
+                f"{PASSWORD_VARIABLE}, or `username` and `password_file` under [broker]."
+            )
         try:
             parts = urlsplit(url if "://" in url else f"mqtt://{url}")
             host, port = parts.hostname, parts.port
             (host or "").encode("idna")
         except ValueError as error:
             raise InputError(f"'{url}' is not a broker's address: {error}. {fix}") from error
-        if parts.scheme not in ("mqtt", "tcp") or not host or port == 0 or parts.path.strip("/"):
+        if parts.scheme not in _PORTS or not host or port == 0 or parts.path.strip("/"):
             raise InputError(f"'{url}' is not a broker's address. {fix}")
-        return cls(host, port or 1883, keepalive)
+        tls = ssl.create_default_context() if parts.scheme in ("mqtts", "ssl") else None
+        return cls(host, port or _PORTS[parts.scheme], keepalive, tls=tls)
 
     def __str__(self) -> str:
-        return f"mqtt://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
-    def new_client(self, client_id: str, *, durable: bool = False) -> Client:
-        """A `durable` client keeps its session in the broker, and acknowledges only when told to."""
-        client = Client(CallbackAPIVersion.VERSION2, client_id, clean_session=not durable, manual_ack=durable)
+    def new_client(self, client_id: str) -> Client:
+        """A client whose session ends with its connection."""
+        version = MQTTProtocolVersion.MQTTv5 if self.protocol == "5" else MQTTProtocolVersion.MQTTv311
+        return self.set_up(Client(CallbackAPIVersion.VERSION2, client_id, protocol=version))
+
+    def set_up(self, client: SomeClient) -> SomeClient:
         client.on_socket_open = _send_at_once
+        if self.username is not None:
+            client.username_pw_set(self.username, self.password)
+        if self.tls:
+            client.tls_set_context(self.tls)
         return client
+
+
+class BrokerConfig(msgspec.Struct, frozen=True, kw_only=True):
+    url: str = "mqtt://localhost:1883"
+    keepalive: Annotated[int, msgspec.Meta(ge=5, le=65_535)] = 30
+    protocol: Protocol = "auto"
+    username: str | None = None
+    password_file: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    verify: bool = True
+    sticky_shares: bool = False  # The broker keeps each topic of a $share subscription on one subscriber.
+
+    def address(self) -> Broker:
+        """Reads the password and the certificates."""
+        broker = Broker.from_url(self.url, self.keepalive)
+        username = self.username or os.environ.get(USERNAME_VARIABLE) or None
+        password = read_secret(self.password_file, PASSWORD_VARIABLE)
+        if password is not None and username is None:
+            raise InputError(
+                f"A password needs a user. Set `username` under [broker], or {USERNAME_VARIABLE}."
+            )
+        if broker.tls is None and (self.ca_file or self.cert_file or self.key_file):
+            raise InputError(f"[broker] names certificates, but {broker} has no TLS. Begin it with mqtts://.")
+        tls = self._tls() if broker.tls else None
+        return replace(broker, protocol=self.protocol, username=username, password=password, tls=tls)
+
+    def _tls(self) -> ssl.SSLContext:
+        for key in ("ca_file", "cert_file", "key_file"):
+            if (path := getattr(self, key)) and not (Path(path).is_file() and os.access(path, os.R_OK)):
+                raise InputError(f"broker.{key}: {path} cannot be read. Check the path and its permissions.")
+        if self.key_file and not self.cert_file:
+            raise InputError(
+                "broker.key_file needs the certificate that it belongs to. Set broker.cert_file."
+            )
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+        except ssl.SSLError as error:
+            raise InputError(
+                f"broker.ca_file: {self.ca_file} holds no certificate. Give a PEM file."
+            ) from error
+        try:
+            if self.cert_file:
+                # The empty password keeps OpenSSL from prompting for an encrypted key.
+                context.load_cert_chain(self.cert_file, self.key_file, password="")
+        except ssl.SSLError as error:
+            raise InputError(
+                f"broker.cert_file: {self.cert_file} and its key cannot be used. Give a PEM certificate, and "
+                "in key_file its own PEM key with no passphrase."
+            ) from error
+        if not self.verify:
+            context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        return context
+
+
+def why_unreachable(error: OSError) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return (
+            f"its certificate is not trusted ({error.verify_message}); set broker.ca_file to the authority "
+            "that signed it, and use the host name that it was made out to"
+        )
+    if isinstance(error, ssl.SSLError):
+        return (
+            f"TLS failed ({error.reason}); check the port, and broker.cert_file if it asks for a certificate"
+        )
+    return error.strerror or str(error)
 
 
 def _send_at_once(_client: Client, _userdata: Any, connection: Any) -> None:

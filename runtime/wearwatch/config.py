@@ -2,28 +2,24 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 
-from wearwatch.broker import Broker
+from wearwatch.broker import BrokerConfig
 from wearwatch.bundle import Device
+from wearwatch.daemon.page import PageConfig
 from wearwatch.decisions.policy import Policy
 from wearwatch.engine import Group
 from wearwatch.errors import InputError
+from wearwatch.ingest.readings import InputConfig
+from wearwatch.ingest.routing import Router
 from wearwatch.ingest.settings import read_toml
 from wearwatch.kinds import load_model
-from wearwatch.topics import Topics
+from wearwatch.topics import SparkplugConfig, Topics
 
+T = TypeVar("T", bound=msgspec.Struct)
 Names = Annotated[tuple[str, ...], msgspec.Meta(min_length=1)]
-
-
-class BrokerConfig(msgspec.Struct, frozen=True, kw_only=True):
-    url: str = "mqtt://localhost:1883"
-    keepalive: Annotated[int, msgspec.Meta(ge=5, le=65_535)] = 30
-
-    def address(self) -> Broker:
-        return Broker.from_url(self.url, self.keepalive)
 
 
 class GroupConfig(Policy, frozen=True, kw_only=True):
@@ -36,9 +32,23 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     state: str = "wearwatch-state"
     device: Device = Device.AUTO
     clock: Literal["wall", "data"] = "wall"
+    cloudevents: bool = False
     broker: BrokerConfig = BrokerConfig()
     topics: Topics = Topics()
+    input: InputConfig = msgspec.field(default_factory=InputConfig)
+    sparkplug: SparkplugConfig = SparkplugConfig()
+    page: PageConfig = PageConfig()
     groups: tuple[GroupConfig, ...] = msgspec.field(default=(), name="group")
+
+    def __post_init__(self) -> None:
+        if any(own.startswith("$share/") for own in self.topics.filters) and not self.broker.sticky_shares:
+            raise ValueError(
+                "a $share subscription spreads an asset's samples over several daemons. Split the fleet with "
+                "plain filters, or set broker.sticky_shares = true if the broker keeps each topic on one subscriber"
+            )
+
+    def router(self) -> Router:
+        return Router(self.topics, self.input, self.sparkplug)
 
 
 def read_config(path: Path | None) -> Config:
@@ -53,7 +63,19 @@ def read_config(path: Path | None) -> Config:
     groups = [
         msgspec.structs.replace(group, models=tuple(map(located, group.models))) for group in config.groups
     ]
-    return msgspec.structs.replace(config, state=str(path.parent / config.state), groups=tuple(groups))
+    return _with_paths(
+        config,
+        path.parent,
+        ("state",),
+        groups=tuple(groups),
+        broker=_with_paths(config.broker, path.parent, ("password_file", "ca_file", "cert_file", "key_file")),
+        page=_with_paths(config.page, path.parent, ("token_file",)),
+    )
+
+
+def _with_paths(table: T, folder: Path, keys: Sequence[str], **others: Any) -> T:
+    paths = {key: str(folder / own) for key in keys if (own := getattr(table, key))}
+    return msgspec.structs.replace(table, **paths, **others)
 
 
 def load_groups(config: Config, models: Sequence[str] = ()) -> list[Group]:

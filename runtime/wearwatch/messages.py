@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 SCHEMA = 1
+_encode = msgspec.json.Encoder().encode
 
 
 class Status(StrEnum):
@@ -26,14 +27,21 @@ class Action(StrEnum):
     ABORT = "abort"
 
 
-class Advice(msgspec.Struct, frozen=True):
+class Movement(msgspec.Struct, frozen=True, gc=False):
+    sensor: str
+    deviations: float  # From the asset's own baseline, signed, in standard deviations of the sensor's noise.
+
+
+class Advice(msgspec.Struct, frozen=True, gc=False):
     action: Action
     due_in: float | None  # In `unit`. 0 is now.
     reason: str
     unit: str | None = None
+    basis: str | None = None  # The section of `health` that holds the numbers behind it.
+    moved: tuple[Movement, ...] = ()  # The sensors that have moved most.
 
 
-class RemainingLife(msgspec.Struct, frozen=True):
+class RemainingLife(msgspec.Struct, frozen=True, gc=False):
     mean: float
     p05: float
     p50: float
@@ -97,15 +105,20 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     age: float | None
     message: str
     evidence: dict[str, Any] = {}
+    by: str | None = None  # Who made this change, where a person did.
+    note: str | None = None
+    shelved_until: str | None = None
 
 
 def encode(message: Health | Alert) -> bytes:
     """Strict JSON."""
     if isinstance(message, Alert):
-        return msgspec.json.encode(message)
+        return _encode(message)
+    if not message.sections:
+        return _encode(message).removesuffix(b',"sections":{}}') + b"}"
     fields = msgspec.structs.asdict(message)
     sections = fields.pop("sections")
-    return msgspec.json.encode(fields | sections)
+    return _encode(fields | sections)
 
 
 def tidy(value: float) -> float:

@@ -1,8 +1,10 @@
 """A real broker on a free loopback port, real daemons on it, and a client that hears everything."""
 
+import getpass
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -48,7 +50,9 @@ class Plant:
         command = [sys.executable, "-m", "wearwatch.demo.broker", str(self.port)]
         if mosquitto := find_mosquitto():
             config = self.folder / "mosquitto.conf"
-            config.write_text(f"listener {self.port} {LOOPBACK}\nallow_anonymous true\n{settings}\n")
+            config.write_text(
+                f"user {getpass.getuser()}\nlistener {self.port} {LOOPBACK}\nallow_anonymous true\n{settings}\n"
+            )
             command = [mosquitto, "-c", str(config)]
         self._broker = self._start(command, "broker.log")
         assert wait_for_port(self.port, self._broker), (self.folder / "broker.log").read_text()
@@ -59,11 +63,12 @@ class Plant:
         self._broker.terminate()
         self._broker.wait()
 
-    def start_daemon(self, *arguments, wait=True):
+    def start_daemon(self, *arguments, wait=True, url=None, state=None, environment=None):
         """`wearwatch run` with these arguments, on this broker and this plant's state folder."""
         already = len(self.heard)
-        command = [sys.executable, "-m", "wearwatch", "run", "--broker", self.url, "--state", str(self.state)]
-        self.daemon = self._start([*command, *map(str, arguments)], "daemon.log")
+        command = [sys.executable, "-m", "wearwatch", "run", "--broker", url or self.url]
+        command += map(str, ["--state", state or self.state, *arguments])
+        self.daemon = self._start(command, "daemon.log", environment)
         if wait:
             self.wait_until_up(already)
         return self.daemon
@@ -74,6 +79,32 @@ class Plant:
             return any(status["status"] == "up" for status in self.messages("/status", since))
 
         wait_until(is_up, "the daemon to come up")
+
+    def configure(self, text, name="wearwatch.toml"):
+        """The arguments for a configuration file with this text."""
+        (self.folder / name).write_text(text)
+        return "--config", self.folder / name
+
+    def reload_daemon(self):
+        """Returns the error, if the daemon refused."""
+        since, before = len(self.heard), self.status()["last_reload"]
+        self.daemon.send_signal(signal.SIGHUP)
+
+        def reloads():
+            return [
+                own["last_reload"]
+                for own in self.messages("/status", since)
+                if own["last_reload"] not in (None, before)
+            ]
+
+        return wait_until(reloads, "the reload")[0]["error"]
+
+    def counters(self, messages):
+        """Once the daemon has counted so many messages."""
+        wait_until(
+            lambda: (self.status()["counters"] or {}).get("messages", 0) >= messages, f"{messages} messages"
+        )
+        return self.status()["counters"]
 
     def stop_daemon(self):
         self.daemon.terminate()
@@ -90,6 +121,15 @@ class Plant:
     def publish(self, topic, payload, *, retain=False):
         body = payload if isinstance(payload, bytes | str) else json.dumps(payload)
         self._listener.publish(topic, body, qos=1, retain=retain).wait_for_publish(PATIENCE)
+
+    def publish_all(self, messages):
+        """(topic, payload) pairs, as fast as the broker takes them."""
+        for receipt in [self._listener.publish(topic, payload, qos=1) for topic, payload in messages]:
+            receipt.wait_for_publish(PATIENCE)
+
+    def subscribe(self, topic_filter):
+        self._listener.subscribe(topic_filter)
+        self.flush()
 
     def event(self, asset, **fields):
         self.publish(f"wearwatch/{asset}/events", fields)
@@ -137,16 +177,36 @@ class Plant:
         self._hang_up(self._listen(given))
         return {topic: json.loads(payload) for topic, payload in given if topic != "tests/flush"}
 
+    def keep_alerts(self):
+        """Leave a session with the broker, which queues every alert for `kept_alerts`, across its restarts."""
+        self.kept_alerts()
+
+    def kept_alerts(self):
+        client, kept = Client(CallbackAPIVersion.VERSION2, "tests-keeper", clean_session=False), []
+        client.on_message = lambda _client, _data, message: kept.append((message.topic, message.payload))
+        client.on_subscribe = lambda *_: client.publish("tests/kept", "", qos=1)
+        client.connect(LOOPBACK, self.port)
+        client.subscribe([("+/+/alerts/+", 1), ("tests/kept", 1)])
+        client.loop_start()
+        wait_until(lambda: kept and kept[-1][0] == "tests/kept", "the queued alerts")
+        self._hang_up(client)
+        return [json.loads(payload) for topic, payload in kept if topic != "tests/kept"]
+
     def close(self):
         self._hang_up(self._listener)
         for process in self._processes:
             process.kill()
             process.communicate()
 
-    def _start(self, command, log):
+    def _start(self, command, log, environment=None):
         with (self.folder / log).open("ab") as output:
             process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=output, stderr=output, cwd=self.folder
+                command,
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                cwd=self.folder,
+                env=os.environ | (environment or {}),
             )
         self._processes.append(process)
         return process

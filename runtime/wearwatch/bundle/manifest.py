@@ -1,9 +1,9 @@
 """`manifest.json`: what a model is, which files belong to it, and how it was made."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
@@ -11,6 +11,8 @@ from wearwatch.errors import ModelError
 
 FORMAT_VERSION = 1
 MANIFEST_FILE = "manifest.json"
+# Version -> what turns a manifest of that version into one of the next. A model's folder is never rewritten.
+UPGRADES: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 
 
 class ModelInput(msgspec.Struct, frozen=True):
@@ -57,7 +59,7 @@ def hash_files(paths: Iterable[Path]) -> str:
 
 
 class _Versioned(msgspec.Struct):
-    format_version: int
+    format_version: Annotated[int, msgspec.Meta(ge=1)]
 
 
 def decode_manifest(data: bytes, where: str) -> Manifest:
@@ -69,6 +71,9 @@ def decode_manifest(data: bytes, where: str) -> Manifest:
                 f"{where} has format version {version}, and this wearwatch reads up to {FORMAT_VERSION}. "
                 "Upgrade wearwatch."
             )
-        return msgspec.json.decode(data, type=Manifest)
+        fields = msgspec.json.decode(data)
+        for step in range(version, FORMAT_VERSION):
+            fields = UPGRADES[step](fields)
+        return msgspec.convert(fields, Manifest)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise ModelError(f"{where} is damaged: {error}. Copy or export the model again.") from error

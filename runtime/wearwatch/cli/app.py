@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from wearwatch import __version__
-from wearwatch.cli import common, demo, live, models, offline
+from wearwatch.cli import alerts, common, demo, diagnose, live, models, offline, state
 from wearwatch.errors import InputError, RunError
 from wearwatch.kinds import KINDS, is_built
 
@@ -31,7 +31,7 @@ def build_app() -> typer.Typer:
     app.callback()(_options)
     for command in (demo.demo, live.run, live.replay, live.watch, offline.predict, offline.backtest):
         app.command()(command)
-    for tool in (models.validate, models.export):
+    for tool in (models.validate, models.export, diagnose.check, diagnose.explain):
         app.command()(tool)
     groups = common.Groups(
         root=app,
@@ -40,6 +40,11 @@ def build_app() -> typer.Typer:
         plan=_group("Work out what to do, with no broker."),
         tune=_group("Search for a model's best settings."),
     )
+    app.add_typer(
+        alerts.commands(_group("List, acknowledge and shelve alerts, and export their history.")),
+        name="alerts",
+    )
+    app.add_typer(state.commands(_group("Move assets between daemons, or retire them.")), name="state")
     modules = [module for kind in KINDS.values() for module in kind.commands]
     for module in filter(is_built, [*modules, "wearwatch.cli.missions"]):
         import_module(module).register(groups)

@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from wearwatch.checks import Check
 from wearwatch.errors import InputError
 from wearwatch.formatting import flatten, format_figure
 from wearwatch.ingest.times import DateOrder
@@ -126,6 +127,15 @@ def print_long_table(title: str, header: Sequence[str], rows: Iterable[Sequence[
     say(title)
     for line in lines:
         say("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def print_checks(title: str | None, checks: Iterable[Check]) -> None:
+    verdicts = {True: Text("pass", "green"), False: Text("FAIL", "bold red")}
+    print_table(
+        title,
+        ("check", "result", "detail"),
+        [(own.name, verdicts[bool(own.ok)], own.detail) for own in checks],
+    )
 
 
 def print_metrics(title: str, metrics: Mapping[str, Any]) -> None:

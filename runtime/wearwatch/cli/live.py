@@ -10,7 +10,7 @@ import typer
 
 from wearwatch.bundle import Device
 from wearwatch.cli import common
-from wearwatch.config import Config, load_groups, read_config
+from wearwatch.config import Config, read_config
 
 log = logging.getLogger(__name__)
 
@@ -27,22 +27,40 @@ def configured(path: Path | None, broker: str | None) -> Config:
     return msgspec.structs.replace(config, broker=msgspec.structs.replace(config.broker, url=broker))
 
 
+ServedModels = Annotated[
+    list[str] | None, typer.Option("--model", metavar="M", help="A model for every asset. May be repeated.")
+]
+StateFolder = Annotated[
+    Path | None, typer.Option("--state", metavar="DIR", help="Default: ./wearwatch-state.")
+]
+
+
 def run(
     config_file: common.ConfigFile = None,
     broker: BrokerUrl = None,
-    model: Annotated[
-        list[str] | None, typer.Option(metavar="M", help="A model for every asset. May be repeated.")
-    ] = None,
-    state: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: ./wearwatch-state.")] = None,
+    models: ServedModels = None,
+    state: StateFolder = None,
     device: Annotated[Device | None, typer.Option(help="Where ONNX graphs run. Default: auto.")] = None,
+    page: Annotated[
+        str | None, typer.Option(metavar="[HOST:]PORT", help="Serve the fleet page and the metrics there.")
+    ] = None,
 ) -> None:
-    """Run the daemon: read samples and events from MQTT, publish health and alerts."""
+    """Run the daemon: read samples and events from MQTT, publish health and alerts. SIGHUP reloads it."""
     from wearwatch.daemon.service import serve
+    from wearwatch.daemon.setup import Setup
+
+    def load() -> Setup:
+        config = configured(config_file, broker)
+        config = msgspec.structs.replace(
+            config,
+            state=str(state or config.state),
+            device=device or config.device,
+            page=msgspec.structs.replace(config.page, listen=page or config.page.listen),
+        )
+        return Setup.of(config, models or ())
 
     common.log_to_stderr("%(asctime)s %(levelname)s %(message)s")
-    config = configured(config_file, broker)
-    config = msgspec.structs.replace(config, state=str(state or config.state), device=device or config.device)
-    serve(config, load_groups(config, model or ()))
+    serve(load)
 
 
 def replay(

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.text import Text
 
 from wearwatch.cli import common
 from wearwatch.ingest.histories import Layout
@@ -48,9 +47,7 @@ def validate(
             {"ok": findings.ok, "kind": kind, "checks": findings.checks, "metrics": findings.metrics}
         )
     else:
-        verdicts = {True: Text("pass", "green"), False: Text("FAIL", "bold red")}
-        rows = [(check.name, verdicts[bool(check.ok)], check.detail) for check in findings.checks]
-        common.print_table(f"{model} ({kind or 'unreadable'})", ("check", "result", "detail"), rows)
+        common.print_checks(f"{model} ({kind or 'unreadable'})", findings.checks)
         if findings.metrics:
             common.print_metrics("Measured", findings.metrics)
     raise typer.Exit(0 if findings.ok else 1)

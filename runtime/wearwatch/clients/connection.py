@@ -9,7 +9,7 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from wearwatch.broker import Broker
+from wearwatch.broker import Broker, why_unreachable
 from wearwatch.errors import RunError
 
 _ANSWER_SECONDS = 15.0
@@ -21,24 +21,36 @@ def connected(
 ) -> Iterator[Client]:
     """A subscribed client. `on_message` is called from paho's own thread."""
     client = broker.new_client(f"wearwatch-tool-{secrets.token_hex(4)}")
-    answered, refusals = threading.Event(), []
+    answered = threading.Event()
+    refusals: list[str] = []
 
     def on_connect(_client: Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
         if reason.is_failure:
-            refusals.append(reason)
+            refusals.append(f"refuses the connection ({reason})")
             answered.set()
         else:
             client.subscribe([(topic_filter, 0) for topic_filter in filters])
 
-    client.on_connect = on_connect
-    client.on_subscribe = lambda *_: answered.set()
+    def on_subscribe(_client: Client, _data: Any, _id: int, reasons: list[ReasonCode], _more: Any) -> None:
+        denied = [own for own, reason in zip(filters, reasons, strict=False) if reason.is_failure]
+        refusals.extend(f"refuses a subscription to {own}" for own in denied)
+        answered.set()
+
+    def on_disconnect(*_details: Any) -> None:
+        if not answered.is_set():
+            refusals.append(
+                "hangs up at once; it may want TLS, a client certificate or another version of MQTT"
+            )
+            answered.set()
+
+    client.on_connect, client.on_subscribe, client.on_disconnect = on_connect, on_subscribe, on_disconnect
     client.on_message = lambda _client, _data, message: on_message(message)
     client.reconnect_delay_set(1, 5)
     try:
         client.connect(broker.host, broker.port, broker.keepalive)
     except OSError as error:
         raise RunError(
-            f"The broker at {broker} cannot be reached: {error.strerror or error}. Start it, or correct --broker."
+            f"The broker at {broker} cannot be reached: {why_unreachable(error)}. Start it, or correct --broker."
         ) from error
     client.loop_start()
     try:
@@ -47,7 +59,7 @@ def connected(
                 f"{broker} does not answer as an MQTT broker. Check the host and port in --broker."
             )
         if refusals:
-            raise RunError(f"The broker at {broker} refuses the connection: {refusals[0]}.")
+            raise RunError(f"The broker at {broker} {refusals[0]}. Check the settings under [broker].")
         yield client
     finally:
         client.disconnect()

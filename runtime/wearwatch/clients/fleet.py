@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import msgspec
 from paho.mqtt.client import MQTTMessage
 
+from wearwatch.envelopes import decode_alert
 from wearwatch.ingest.histories import natural_order
 from wearwatch.messages import Action, Alert, AlertState, Health, Severity
 from wearwatch.topics import Topics, name_in, subscription
@@ -68,6 +69,15 @@ class Fleet:
             ]
         return sorted(rows, key=_urgency)
 
+    def open_alerts(self) -> list[Alert]:
+        """The critical ones first."""
+        with self._lock:
+            alerts = [alert for known in self._alerts.values() for alert in known.values()]
+        return sorted(
+            (alert for alert in alerts if alert.state is not AlertState.CLEARED),
+            key=lambda alert: (alert.severity is not Severity.CRITICAL, natural_order(alert.asset)),
+        )
+
     def daemons(self) -> dict[str, str]:
         with self._lock:
             return dict(self._daemons)
@@ -89,7 +99,7 @@ class Fleet:
             known = self._alerts.setdefault(asset, {})
             if not payload:
                 known.pop(topic, None)
-            elif (alert := msgspec.json.decode(payload, type=Alert)) != known.get(topic):
+            elif (alert := decode_alert(payload)) != known.get(topic):
                 known[topic] = alert
                 self._changes.append(alert)
         elif daemon := name_in(self._topics.status, topic):

@@ -15,7 +15,7 @@ from wearwatch.broker import Broker
 from wearwatch.clients.connection import connected
 from wearwatch.errors import RunError
 from wearwatch.ingest.histories import Histories
-from wearwatch.ingest.inputs import Input, Sample
+from wearwatch.ingest.inputs import Event, Input, Sample
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import whole
 from wearwatch.topics import Topics, name_in, render, subscription
@@ -34,6 +34,8 @@ def interleaved(histories: Histories) -> Iterator[Sample]:
 
 
 def payload_of(item: Input) -> bytes:
+    if not isinstance(item, Sample | Event):
+        raise TypeError(f"only samples and events are replayed, not {type(item).__name__}")
     fields: dict[str, object] = {} if item.ts is None else {"ts": format_instant(item.ts)}
     if item.age is not None:
         fields["age"] = whole(item.age)

@@ -1,90 +1,127 @@
 """From a batch of MQTT messages to committed state: read, run the engine, commit."""
 
+import bisect
 import logging
+import time
 import zlib
 from collections import Counter
 from collections.abc import Sequence
 
-from paho.mqtt.client import MQTTMessage
-
 from wearwatch.daemon.store import Reject, Store
+from wearwatch.daemon.vitals import LATENCY_BOUNDS
+from wearwatch.daemon.wire import Message
 from wearwatch.engine import Cause, Engine, Outputs
 from wearwatch.errors import InputError
+from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Input
-from wearwatch.ingest.payloads import parse_event, parse_samples
+from wearwatch.ingest.routing import Router
 from wearwatch.ingest.times import format_instant
-from wearwatch.topics import Topics, name_in
+from wearwatch.limits import REJECTS_KEPT
 
 log = logging.getLogger(__name__)
 
 _LOG_LINES_PER_MINUTE = 10
 _PAYLOAD_BYTES_KEPT = 16_384
-_MAX_ASSET_NAME = 200
+_NOT_OURS = "The topic is not one of those in [topics]."
+
+Refusal = tuple[Message, Cause, str]
 
 
 class Intake:
-    def __init__(self, engine: Engine, store: Store, topics: Topics) -> None:
-        self._engine, self._store, self._topics = engine, store, topics
+    """`engine` and `router` may be replaced between two batches."""
+
+    def __init__(self, engine: Engine, router: Router, store: Store) -> None:
+        self.engine, self.router, self._store = engine, router, store
         self.messages = 0
-        self.inputs = 0
+        self.accepted = 0
         self.rejected: Counter[str] = Counter()
         self.last_reject: Reject | None = None
+        self.latency_counts = [0] * (len(LATENCY_BOUNDS) + 1)
+        self.latency_sum = 0.0
         self._log_minute = 0
         self._log_lines = 0
 
-    def take(self, messages: Sequence[MQTTMessage], now: float) -> Outputs:
+    def take(self, messages: Sequence[Message], now: float) -> Outputs:
         """Once this returns, the messages may be acknowledged."""
+        started = time.perf_counter()
         inputs: list[Input] = []
-        sources: list[MQTTMessage] = []
+        ends: list[int] = []  # Of each message's inputs.
         receipts: list[tuple[int, int]] = []
-        refused: list[tuple[MQTTMessage, Cause, str]] = []
+        refused: list[Refusal] = []
         for message in messages:
-            if message.qos:
-                receipts.append((message.mid, _digest(message)))
-                # Committed before a kill or a lost connection, but its acknowledgement never arrived.
-                if message.dup and self._store.has_receipt(*receipts[-1]):
-                    refused.append((message, Cause.REPEATED, ""))
-                    continue
-            try:
-                items = self._read(message)
-            except InputError as error:
-                refused.append((message, Cause.MALFORMED, str(error)))
-                continue
-            if items is None:
-                refused.append((message, Cause.UNKNOWN_TOPIC, "The topic is not one of those in [topics]."))
+            if message.packet_id:
+                receipts.append((message.packet_id, _digest(message)))
+            # Committed before a kill or a lost connection, but its acknowledgement never arrived.
+            if message.resent and message.packet_id and self._store.has_receipt(*receipts[-1]):
+                refused.append((message, Cause.REPEATED, ""))
             else:
-                inputs += items
-                sources += [message] * len(items)
-        outputs = self._engine.process(inputs, now)
-        refused += [(sources[own.position], own.cause, own.message) for own in outputs.rejections]
-        rejects = self._count(refused, now)
+                inputs += self._read(message, now, refused)
+            ends.append(len(inputs))
+        outputs = self.engine.process(inputs, now)
+        refused += [
+            (messages[bisect.bisect_right(ends, own.position)], own.cause, own.message)
+            for own in outputs.rejections
+            if own.position < len(inputs)
+        ]
         if messages or outputs.changed:
-            states = {asset: self._engine.state(asset) for asset in outputs.changed}
-            self._store.commit(states, outputs.alerts, receipts, rejects)
-        self.messages += len(messages)
-        self.inputs += len(inputs) - len({rejection.position for rejection in outputs.rejections})
+            self._commit(outputs, now, receipts, self._count(refused, now))
+        self.accepted += len(inputs) - len({own.position for own in outputs.rejections} - {len(inputs)})
+        self._count_messages(len(messages), time.perf_counter() - started)
         return outputs
 
-    def _read(self, message: MQTTMessage) -> Sequence[Input] | None:
-        topic, payload = message.topic, bytes(message.payload)
-        if asset := name_in(self._topics.sensors, topic):
-            return parse_samples(_checked(asset), payload, retained=bool(message.retain))
-        if asset := name_in(self._topics.events, topic):
-            return [parse_event(_checked(asset), payload, retained=bool(message.retain))]
-        return None
+    def obey(self, commands: Sequence[Command], now: float) -> Outputs:
+        """Commands that come by another way than MQTT."""
+        outputs = self.engine.process(commands, now)
+        self._commit(outputs, now)
+        return outputs
 
-    def _count(self, refused: list[tuple[MQTTMessage, Cause, str]], now: float) -> list[Reject]:
+    def _read(self, message: Message, now: float, refused: list[Refusal]) -> Sequence[Input]:
+        try:
+            items = self.router.read(message.topic, message.payload, message.retained, now)
+        except InputError as error:
+            refused.append((message, Cause.MALFORMED, str(error)))
+            return ()
+        except Exception as error:  # Were it to end the daemon, the broker would send it again at each start.
+            log.exception("A message on %r could not be read.", message.topic)
+            refused.append((message, Cause.INTERNAL, f"{type(error).__name__}: {error}"))
+            return ()
+        if items is None:
+            refused.append((message, Cause.UNKNOWN_TOPIC, _NOT_OURS))
+        return items or ()
+
+    def _commit(
+        self,
+        outputs: Outputs,
+        now: float,
+        receipts: Sequence[tuple[int, int]] = (),
+        rejects: Sequence[Reject] = (),
+    ) -> None:
+        states = {asset: self.engine.state(asset) for asset in outputs.changed}
+        self._store.commit(states, outputs, now, receipts, rejects)
+
+    def _count_messages(self, count: int, seconds: float) -> None:
+        self.messages += count
+        self.latency_counts[bisect.bisect_left(LATENCY_BOUNDS, seconds)] += count
+        self.latency_sum += count * seconds
+
+    def _count(self, refused: list[Refusal], now: float) -> list[Reject]:
         """Count them all. Those that are more than repeats are logged, and returned to be kept."""
-        rejects = []
-        for message, cause, reason in refused:
-            self.rejected[cause.value] += 1
-            if cause is not Cause.REPEATED:
-                payload = bytes(message.payload[:_PAYLOAD_BYTES_KEPT])
-                self.last_reject = Reject(
-                    format_instant(now), message.topic[:400], cause.value, reason, payload
-                )
-                rejects.append(self.last_reject)
-                self._log(self.last_reject, now)
+        self.rejected.update(cause.value for _, cause, _ in refused)
+        rejects = [
+            Reject(
+                format_instant(now),
+                message.topic[:400].decode(errors="replace"),
+                cause.value,
+                reason,
+                message.payload[:_PAYLOAD_BYTES_KEPT],
+            )
+            for message, cause, reason in [own for own in refused if own[1] is not Cause.REPEATED][
+                -REJECTS_KEPT:
+            ]
+        ]
+        for reject in rejects:
+            self.last_reject = reject
+            self._log(reject, now)
         return rejects
 
     def _log(self, reject: Reject, now: float) -> None:
@@ -97,11 +134,5 @@ class Intake:
             log.warning("Further rejects this minute are counted in the status and kept in the state file.")
 
 
-def _digest(message: MQTTMessage) -> int:
-    return (zlib.crc32(message.topic.encode()) >> 1) << 32 | zlib.crc32(message.payload)
-
-
-def _checked(asset: str) -> str:
-    if len(asset) > _MAX_ASSET_NAME:
-        raise InputError(f"The asset's name is over {_MAX_ASSET_NAME} characters long. Use a shorter one.")
-    return asset
+def _digest(message: Message) -> int:
+    return (zlib.crc32(message.topic) >> 1) << 32 | zlib.crc32(message.payload)

@@ -1,182 +1,241 @@
 """The daemon's loop: read what has arrived, commit it, acknowledge it, publish."""
 
 import contextlib
+import gc
 import logging
 import select
-import signal
-import socket
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from wearwatch import __version__
-from wearwatch.broker import Broker
-from wearwatch.config import Config
+from wearwatch.daemon.dialer import Dialer
 from wearwatch.daemon.intake import Intake
 from wearwatch.daemon.link import Link, LinkError
-from wearwatch.daemon.publisher import Publisher
+from wearwatch.daemon.page import Page
+from wearwatch.daemon.publisher import HealthRounds
+from wearwatch.daemon.session import Session
+from wearwatch.daemon.setup import Setup
 from wearwatch.daemon.store import Store
-from wearwatch.engine import Engine, Group
-from wearwatch.messages import SCHEMA
-from wearwatch.topics import render, subscription
+from wearwatch.daemon.supervision import ServiceManager, Signals
+from wearwatch.daemon.vitals import Counters, DaemonStatus, LastReject, Reload, Vitals
+from wearwatch.daemon.wire import Message
+from wearwatch.engine import Outputs
+from wearwatch.errors import InputError
+from wearwatch.ingest.times import format_instant
+from wearwatch.messages import encode
 
 log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 1.0
-_STATUS_INTERVAL_SECONDS = 2.0
-_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.25, 10.0
 _FAREWELL_SECONDS = 3.0
 
 
-def serve(config: Config, groups: list[Group]) -> None:
-    """Run until SIGTERM or SIGINT. Call it from the main thread."""
-    broker = config.broker.address()
-    with contextlib.closing(Store(Path(config.state))) as store:
-        Daemon(config, broker, groups, store).run()
+def serve(load: Callable[[], Setup]) -> None:
+    """Run until SIGTERM or SIGINT, and call `load` again at each SIGHUP. Call it from the main thread."""
+    signals, manager, setup = Signals(), ServiceManager(), load()
+    state = Path(setup.config.state)
+    with (
+        contextlib.closing(Store(state)) as store,
+        contextlib.closing(Page(setup.config.page, state)) as page,
+    ):
+        _Daemon(setup, store, page, signals, manager).run(load)
 
 
-class Daemon:
-    def __init__(self, config: Config, broker: Broker, groups: list[Group], store: Store) -> None:
-        self._broker, self._store, self._topics = broker, store, config.topics
-        self._id = config.id or store.daemon_id()
-        self._engine = Engine(groups, store.load_states(), follow_calendar=config.clock == "wall")
-        self._intake = Intake(self._engine, store, config.topics)
-        self._status_topic, self._sync_topic, self._synced_topic = (
-            render(template, id=self._id)
-            for template in (self._topics.status, self._topics.sync, self._topics.synced)
+class _Daemon:
+    def __init__(
+        self, setup: Setup, store: Store, page: Page, signals: Signals, manager: ServiceManager
+    ) -> None:
+        self._setup, self._store, self._page, self._signals, self._manager = (
+            setup,
+            store,
+            page,
+            signals,
+            manager,
         )
-        self._stopping = False
-        self._wake_up, self._waker = socket.socketpair()
-        self._retry_seconds = _FIRST_RETRY_SECONDS
-        self._last_complaint = ""
+        self._id = setup.config.id or store.daemon_id()
+        self._intake = Intake(setup.new_engine(store.load_states()), setup.router, store)
+        self._dialer: Dialer = setup.new_dialer(self._id)
+        self._link: Link | None = None
+        self._session: Session | None = None  # Once the broker has accepted the link.
+        self._health = HealthRounds()
+        self._last_reload: Reload | None = None
+        self._next_vitals = 0.0
 
-    def run(self) -> None:
-        self._waker.setblocking(False)
-        signal.set_wakeup_fd(self._waker.fileno())
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, self._stop)
-        for model in self._models():
-            log.info(
-                "Serving %s (%s) on %s.", model["name"], model["kind"], model["provider"] or "tables alone"
-            )
-        while not self._stopping:
+    def run(self, load: Callable[[], Setup]) -> None:
+        self._log_models()
+        # What exists now stays, so the collector need not walk it again, and may wait for a whole batch.
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 20)
+        self._manager.tell("READY=1")
+        while not self._signals.stop_wanted:
+            self._manager.feed_watchdog()
             try:
-                self._serve_connection()
+                if self._signals.take_reload():
+                    self._reload(load)
+                self._turn()
             except LinkError as error:
-                self._wait_to_retry(str(error))
+                self._dialer.failed(self._link, error)
+                self._manager.tell(f"STATUS=No link to the broker: {error}")
+                self._drop_link()
+        self._manager.tell("STOPPING=1")
+        self._hang_up()
         log.info("Stopped.")
 
-    def _stop(self, _signal: int, _frame: object) -> None:
-        self._stopping = True
+    def _turn(self) -> None:
+        messages = self._receive()
+        inputs = self._session.without_syncs(messages) if self._session else messages
+        self._announce(self._intake.take(inputs, time.time()))
+        if self._link:
+            self._link.acknowledge(messages)
+            for topic, payload in self._intake.router.take_requests():
+                self._link.publish(topic, payload, retain=False)
+            self._link.flush()
+        self._serve_page()
+        self._send_health(len(messages))
+        if self._session:
+            self._session.answer_syncs(self._health)
+        if time.monotonic() >= self._next_vitals:
+            self._send_vitals()
 
-    def _wait_to_retry(self, complaint: str) -> None:
-        if complaint != self._last_complaint:
-            log.warning(
-                "No link to the broker at %s: %s. Trying again until there is.", self._broker, complaint
+    def _receive(self) -> list[Message]:
+        now, awaited = time.monotonic(), [self._signals.wake_up, *self._page.awaited]
+        waits = [self._next_vitals - now, self._intake.engine.seconds_until_due(time.time())]
+        if not (self._link and self._link.is_congested):
+            waits.append(self._health.seconds_until_due(now))
+        timeout = max(min(wait for wait in waits if wait is not None), 0.0)
+        if self._link is None:
+            if self._dialer.seconds_until_due():
+                select.select(awaited, [], [], min(timeout, self._dialer.seconds_until_due()))
+                return []
+            self._link = self._dialer.call(self._store.filters())
+        messages = self._link.receive(timeout, awaited)
+        if self._session is None and self._link.is_connected:
+            self._session = Session(self._link, self._store, self._setup.config, self._id)
+            if not self._link.session_resumed:
+                self._store.start_afresh(self._intake.engine.open_alerts())
+            self._health.restart(self._intake.engine.assets)  # It goes at QoS 0, so some may have been lost.
+        if self._link.is_subscribed and self._session and not self._session.is_announced:
+            self._announce_link()
+        return messages
+
+    def _announce_link(self) -> None:
+        log.info("Listening on %s as %s.", self._dialer.broker, self._id)
+        self._manager.tell(f"STATUS=Listening on {self._dialer.broker}")
+        self._store.note_filters(self._dialer.filters)
+        self._dialer.succeeded()
+        self._send_vitals()
+
+    def _announce(self, outputs: Outputs) -> None:
+        if self._session:
+            self._session.alerts.send(bool(outputs.alerts))
+        if outputs.alerts:
+            self._page.show_alerts(outputs.alerts)
+        self._health.note(outputs.changed)
+
+    def _serve_page(self) -> None:
+        if commands := self._page.take_commands():
+            outputs = self._intake.obey(commands, time.time())
+            self._announce(outputs)
+            refusals = {rejection.position: rejection.message for rejection in outputs.rejections}
+            self._page.answer([refusals.get(position) for position in range(len(commands))])
+        if self._page.needs_everything():
+            self._page.show_alerts(self._intake.engine.open_alerts())
+            self._health.note(self._intake.engine.assets)
+            self._next_vitals = 0.0
+
+    def _send_health(self, at_least: int = 0) -> None:
+        if self._link and self._link.is_congested:
+            return
+        if due := self._health.take_due(time.monotonic(), at_least):
+            healths = [(asset, encode(self._intake.engine.health(asset))) for asset in due]
+            if self._session:
+                self._session.publish_health(healths)
+            self._page.show_health(healths)
+
+    def _send_vitals(self) -> None:
+        intake, link, models = self._intake, self._link, self._setup.served_models()
+        reject = intake.last_reject
+        status = DaemonStatus(
+            status="up" if link and link.is_subscribed else "down",
+            id=self._id,
+            version=__version__,
+            protocol=("5" if link.speaks_5 else "3.1.1") if link else None,
+            models=models,
+            provider=next((model.provider for model in models if model.provider), None),
+            counters=Counters(
+                len(intake.engine.assets),
+                intake.messages,
+                intake.accepted,
+                dict(intake.rejected),
+                self._store.outbox_depth(),
+            ),
+            last_reject=LastReject(reject.at, reject.topic, reject.message) if reject else None,
+            last_reload=self._last_reload,
+        )
+        if self._session and status.status == "up":
+            self._session.publish_status(msgspec.json.encode(status))
+        self._page.show_vitals(
+            Vitals(
+                status=status,
+                broker=str(self._dialer.broker),
+                complaint=self._dialer.complaint,
+                latency_counts=list(intake.latency_counts),
+                latency_sum=intake.latency_sum,
             )
-        self._last_complaint = complaint
-        select.select([self._wake_up], [], [], self._retry_seconds)
-        self._retry_seconds = min(2 * self._retry_seconds, _LONGEST_RETRY_SECONDS)
-        self._intake.take(
-            [], time.time()
-        )  # Due dates pass with or without a broker; their alerts wait in the outbox.
-
-    def _serve_connection(self) -> None:
-        filters = [subscription(self._topics.sensors), subscription(self._topics.events), self._sync_topic]
-        link = Link(self._broker, f"wearwatch-{self._id}", filters, (self._status_topic, self._farewell()))
-        with contextlib.closing(link):
-            while not link.is_connected:
-                if self._stopping:
-                    return
-                link.exchange(_TICK_SECONDS, self._wake_up)
-            if not link.session_resumed:
-                self._start_session()
-            publisher = Publisher(link, self._engine, self._store, self._topics)
-            self._process(link, publisher)
-            self._say_farewell(link, publisher)
-
-    def _start_session(self) -> None:
-        """The broker knows nothing of us, and may have lost the retained alerts too."""
-        self._store.forget_receipts()
-        waiting = self._store.outbox_subjects()
-        alerts = (
-            alert for asset in self._engine.assets for alert in self._engine.state(asset).alerts.open.values()
         )
-        self._store.commit({}, [alert for alert in alerts if (alert.asset, alert.kind) not in waiting])
+        self._next_vitals = time.monotonic() + _TICK_SECONDS
 
-    def _process(self, link: Link, publisher: Publisher) -> None:
-        sync_tokens: list[bytes] = []
-        status, next_status = b"", 0.0
-        while not self._stopping:
-            due = publisher.seconds_until_due(time.monotonic())
-            messages = link.receive(_TICK_SECONDS if due is None else due, self._wake_up)
-            sync_tokens += [
-                bytes(message.payload[:64]) for message in messages if message.topic == self._sync_topic
-            ]
-            outputs = self._intake.take([m for m in messages if m.topic != self._sync_topic], time.time())
-            publisher.note(outputs.changed, bool(outputs.alerts))
-            publisher.send_alerts()
-            link.acknowledge(messages)
-            now = time.monotonic()
-            publisher.send_health(now, at_once=bool(sync_tokens))
-            if link.is_subscribed and now >= next_status and not link.is_congested:
-                if not status:
-                    log.info("Listening on %s as %s.", self._broker, self._id)
-                    self._retry_seconds, self._last_complaint = _FIRST_RETRY_SECONDS, ""
-                if status != (status := self._status()):
-                    link.publish(self._status_topic, status)
-                next_status = now + _STATUS_INTERVAL_SECONDS
-            while sync_tokens and publisher.round_is_over:
-                link.publish(self._synced_topic, sync_tokens.pop(0), retain=False)
+    def _reload(self, load: Callable[[], Setup]) -> None:
+        """Meanwhile the broker holds what arrives. Nothing changes unless all of the new setup works."""
+        self._manager.tell("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+        old, error = self._setup, None
+        try:
+            setup = load()
+            setup.check_can_replace(old)
+            engine = setup.new_engine(self._store.load_states())
+        except Exception as refusal:
+            error = str(refusal)
+            is_ours = not isinstance(refusal, InputError)
+            log.error(
+                "Not reloaded, so the earlier models and settings still serve. %s", error, exc_info=is_ours
+            )
+        else:
+            if setup.needs_new_link(old):
+                self._hang_up()
+                self._dialer = setup.new_dialer(self._id)
+            self._setup, self._intake.engine, self._intake.router = setup, engine, setup.router
+            self._health.restart(engine.assets)
+            gc.unfreeze()
+            log.info("Reloaded.")
+            self._log_models()
+        self._last_reload, self._next_vitals = Reload(format_instant(time.time()), error), 0.0
+        self._manager.tell("READY=1")
 
-    def _say_farewell(self, link: Link, publisher: Publisher) -> None:
-        """Send what is left. What arrives meanwhile is not acknowledged, so the broker keeps it."""
-        deadline = time.monotonic() + _FAREWELL_SECONDS
-        while not publisher.is_drained and time.monotonic() < deadline:
-            publisher.send_alerts()
-            publisher.send_health(time.monotonic(), at_once=True)
-            link.receive(0.02)
-        packet_id = link.publish(self._status_topic, self._farewell(), qos=1)
-        while time.monotonic() < deadline:
-            link.receive(0.1)
-            if packet_id in link.take_delivered():
-                link.close(cleanly=True)
-                return
+    def _hang_up(self) -> None:
+        """Send what is left. What arrives meanwhile at QoS 1 is not acknowledged, so the broker keeps it."""
+        link, session, deadline = self._link, self._session, time.monotonic() + _FAREWELL_SECONDS
+        with contextlib.suppress(LinkError):
+            if link and session:
+                self._health.start_now()
+                while (
+                    not (session.alerts.is_drained and self._health.is_drained)
+                    and time.monotonic() < deadline
+                ):
+                    session.alerts.send()
+                    self._send_health()
+                    link.receive(0.01)
+                session.say_farewell(deadline)
+        self._drop_link()
 
-    def _models(self) -> list[dict[str, Any]]:
-        bundles = dict.fromkeys(model.bundle for group in self._engine.groups for model in group.models)
-        return [
-            {
-                "name": own.name,
-                "kind": own.manifest.kind,
-                "fingerprint": own.fingerprint,
-                "provider": own.provider,
-            }
-            for own in bundles
-        ]
+    def _drop_link(self) -> None:
+        if self._link:
+            self._link.close()
+        self._link = self._session = None
+        self._next_vitals = 0.0
 
-    def _farewell(self) -> bytes:
-        return msgspec.json.encode({"schema": SCHEMA, "status": "down", "id": self._id})
-
-    def _status(self) -> bytes:
-        intake, models, reject = self._intake, self._models(), self._intake.last_reject
-        return msgspec.json.encode(
-            {
-                "schema": SCHEMA,
-                "status": "up",
-                "id": self._id,
-                "version": __version__,
-                "models": models,
-                "provider": next((model["provider"] for model in models if model["provider"]), None),
-                "counters": {
-                    "assets": len(self._engine.assets),
-                    "messages": intake.messages,
-                    "accepted": intake.inputs,
-                    "rejected": intake.rejected,
-                    "outbox": self._store.outbox_depth(),
-                },
-                "last_reject": reject and {"at": reject.at, "topic": reject.topic, "message": reject.message},
-            }
-        )
+    def _log_models(self) -> None:
+        for model in self._setup.served_models():
+            log.info("Serving %s (%s) on %s.", model.name, model.kind, model.provider or "tables alone")

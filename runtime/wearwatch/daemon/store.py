@@ -1,5 +1,6 @@
-"""The state file: asset states, the outbox, receipts and rejected messages, in SQLite."""
+"""The state file: asset states, the outbox, receipts and history, in SQLite."""
 
+import json
 import secrets
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,27 +10,15 @@ from pathlib import Path
 
 import msgspec
 
-from wearwatch.engine import AssetState
+from wearwatch import limits
+from wearwatch.daemon import schema
+from wearwatch.engine import AssetState, Outputs
 from wearwatch.errors import InputError, RunError
+from wearwatch.ingest.times import format_instant
 from wearwatch.messages import Alert, encode
 
 STATE_FILE = "state.sqlite3"
-STATE_VERSION = 1
-REJECTS_KEPT = 1_000
-_APPLICATION_ID = 0x57454152  # "WEAR"
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE assets (name TEXT PRIMARY KEY, state BLOB NOT NULL);
-CREATE TABLE outbox (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, asset TEXT NOT NULL, kind TEXT NOT NULL, payload BLOB NOT NULL
-);
-CREATE TABLE receipts (packet_id INTEGER PRIMARY KEY, digest INTEGER NOT NULL);
-CREATE TABLE rejects (id INTEGER PRIMARY KEY, at TEXT, topic TEXT, cause TEXT, message TEXT, payload BLOB);
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {STATE_VERSION};
-COMMIT;
-"""
+_encode_state = msgspec.msgpack.Encoder().encode
 
 
 @dataclass(frozen=True)
@@ -88,40 +77,61 @@ class Store:
     def commit(
         self,
         states: Mapping[str, AssetState],
-        alerts: Iterable[Alert],
+        outputs: Outputs,
+        now: float,
         receipts: Iterable[tuple[int, int]] = (),
         rejects: Sequence[Reject] = (),
     ) -> None:
         with self._transaction() as db:
-            encoded = ((name, msgspec.msgpack.encode(state)) for name, state in states.items())
-            db.executemany(
-                "INSERT INTO assets VALUES (?, ?) ON CONFLICT DO UPDATE SET state = excluded.state", encoded
-            )
-            outgoing = ((alert.asset, alert.kind.value, encode(alert)) for alert in alerts)
-            db.executemany("INSERT INTO outbox (asset, kind, payload) VALUES (?, ?, ?)", outgoing)
+            self._write_states(states)
             db.executemany("INSERT OR REPLACE INTO receipts VALUES (?, ?)", receipts)
-            if rejects:
-                db.executemany("INSERT INTO rejects VALUES (NULL, ?, ?, ?, ?, ?)", map(astuple, rejects))
-                db.execute(
-                    "DELETE FROM rejects WHERE id <= (SELECT max(id) FROM rejects) - ?", (REJECTS_KEPT,)
+            if outputs.trend:
+                db.executemany(
+                    "INSERT OR REPLACE INTO trend VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                    [
+                        (own.number % limits.TREND_POINTS_KEPT, *msgspec.structs.astuple(own))
+                        for own in outputs.trend
+                    ],
                 )
+            if outputs.alerts:
+                self._post(outputs.alerts)
+                changes = [(format_instant(now), own.asset, encode(own)) for own in outputs.alerts]
+                self._append("alert_changes", changes, limits.ALERT_CHANGES_KEPT)
+            if outputs.events:
+                events = [
+                    (format_instant(now), own.asset, msgspec.json.encode(own)) for own in outputs.events
+                ]
+                self._append("events", events, limits.EVENTS_KEPT)
+            if rejects:
+                self._append("rejects", list(map(astuple, rejects)), limits.REJECTS_KEPT)
+
+    def open_alerts(self) -> list[Alert]:
+        return [alert for state in self.load_states().values() for alert in state.alerts.open.values()]
+
+    def filters(self) -> list[str]:
+        """Those last subscribed to, which the broker's session still holds."""
+        row = self._db.execute("SELECT value FROM facts WHERE key = 'filters'").fetchone()
+        return list(json.loads(row[0])) if row else []
+
+    def note_filters(self, filters: Sequence[str]) -> None:
+        with self._transaction() as db:
+            db.execute("INSERT OR REPLACE INTO facts VALUES ('filters', ?)", (json.dumps(filters),))
 
     def has_receipt(self, packet_id: int, digest: int) -> bool:
         """Whether the message last committed under this MQTT packet id was this one."""
         query = "SELECT 1 FROM receipts WHERE packet_id = ? AND digest = ?"
         return self._db.execute(query, (packet_id, digest)).fetchone() is not None
 
-    def forget_receipts(self) -> None:
+    def start_afresh(self, open_alerts: Iterable[Alert]) -> None:
+        """For a broker that knows nothing of us, and may have lost the retained alerts too."""
         with self._transaction() as db:
             db.execute("DELETE FROM receipts")
+            waiting = set(db.execute("SELECT asset, kind FROM outbox"))
+            self._post([alert for alert in open_alerts if (alert.asset, alert.kind) not in waiting])
 
     def outbox(self, after: int, limit: int) -> list[Outgoing]:
         rows = self._db.execute("SELECT * FROM outbox WHERE id > ? ORDER BY id LIMIT ?", (after, limit))
         return [Outgoing(*row) for row in rows]
-
-    def outbox_subjects(self) -> set[tuple[str, str]]:
-        """The (asset, kind) of each alert that is waiting."""
-        return set(self._db.execute("SELECT asset, kind FROM outbox"))
 
     def outbox_depth(self) -> int:
         return int(self._db.execute("SELECT count(*) FROM outbox").fetchone()[0])
@@ -130,25 +140,57 @@ class Store:
         with self._transaction() as db:
             db.executemany("DELETE FROM outbox WHERE id = ?", ((id_,) for id_ in ids))
 
+    def hand_over(self, assets: Sequence[str], heir: "Store") -> None:
+        """Move assets with their history and unsent alerts. Cut short, it leaves them in both, and can be redone."""
+        columns = {
+            "outbox": "asset, kind, payload",
+            "alert_changes": "at, asset, payload",
+            "events": "at, asset, payload",
+            "trend": "slot, asset, number, age, usage, ts, p05, p50, p95",
+        }
+        chosen, names = "IN (SELECT value FROM json_each(?))", (json.dumps(assets),)
+        states = self.load_states()
+        with heir._transaction() as db:
+            heir._write_states({asset: states[asset] for asset in assets})
+            for table, own in columns.items():
+                order = "number" if table == "trend" else "id"
+                rows = self._db.execute(
+                    f"SELECT {own} FROM {table} WHERE asset {chosen} ORDER BY {order}", names
+                )
+                db.execute(f"DELETE FROM {table} WHERE asset {chosen}", names)
+                db.executemany(f"INSERT INTO {table} ({own}) VALUES ({_blanks(own.count(',') + 1)})", rows)
+        self.forget(assets)
+
+    def forget(self, assets: Sequence[str]) -> None:
+        chosen, names = "IN (SELECT value FROM json_each(?))", (json.dumps(assets),)
+        with self._transaction() as db:
+            db.execute(f"DELETE FROM assets WHERE name {chosen}", names)
+            for table in ("outbox", "alert_changes", "events", "trend"):
+                db.execute(f"DELETE FROM {table} WHERE asset {chosen}", names)
+
+    def _write_states(self, states: Mapping[str, AssetState]) -> None:
+        self._db.executemany(
+            "INSERT INTO assets VALUES (?, ?) ON CONFLICT DO UPDATE SET state = excluded.state",
+            zip(states, map(_encode_state, states.values()), strict=True),
+        )
+
+    def _post(self, alerts: Iterable[Alert]) -> None:
+        rows = ((alert.asset, alert.kind.value, encode(alert)) for alert in alerts)
+        self._db.executemany("INSERT INTO outbox (asset, kind, payload) VALUES (?, ?, ?)", rows)
+
+    def _append(self, table: str, rows: Sequence[tuple[object, ...]], most: int) -> None:
+        self._db.executemany(f"INSERT INTO {table} VALUES (NULL, {_blanks(len(rows[0]))})", rows)
+        self._db.execute(f"DELETE FROM {table} WHERE id <= (SELECT max(id) FROM {table}) - ?", (most,))
+
     def _prepare(self) -> None:
         db = self._db
-        version, owner = (
-            db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("user_version", "application_id")
-        )
-        is_new = not db.execute("SELECT 1 FROM sqlite_master").fetchone()
-        if not is_new and owner != _APPLICATION_ID:
-            raise InputError(f"{self.path} is another program's database. Choose another --state folder.")
-        if version > STATE_VERSION:
-            raise InputError(
-                f"{self.path} has format version {version}, and this wearwatch reads up to {STATE_VERSION}. "
-                "Upgrade wearwatch."
-            )
+        version = schema.checked_version(db, self.path)
         if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise self._unusable(" ".join(verdict.split()))
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
-        if is_new:
-            db.executescript(_SCHEMA)
+        db.execute(f"PRAGMA journal_size_limit = {32 << 20}")
+        schema.upgrade(db, self.path, version)
 
     def _unusable(self, cause: object) -> InputError:
         return InputError(
@@ -166,6 +208,10 @@ class Store:
                 f"The state file {self.path} cannot be written ({error}). Nothing unsaved was acknowledged, so the "
                 "broker still holds it. Free or mend the disk, then start wearwatch again."
             ) from error
+
+
+def _blanks(count: int) -> str:
+    return ", ".join("?" * count)
 
 
 def _lock(folder: Path) -> sqlite3.Connection:

@@ -53,6 +53,10 @@ class Situation:
     life_unit: str | None = None
     typical_life: float | None = None
     life_advice: Advice | None = None
+    life_spread: float | None = (
+        None  # The deviation of the logarithm of a new asset's life, where it is known.
+    )
+    earlier_lives: float = 0.0  # `now.age` less this is the age since new.
 
 
 @dataclass(frozen=True)

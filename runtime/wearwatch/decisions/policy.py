@@ -1,9 +1,10 @@
 """The costs and limits that a group of assets is run by."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 
+from wearwatch.alerts.policy import AlertPolicy
 from wearwatch.decisions.abort import AbortPolicy
 from wearwatch.decisions.surge import SurgePolicy
 
@@ -24,6 +25,9 @@ class MaintenancePolicy(msgspec.Struct, frozen=True, kw_only=True):
     urgency_cost: NotNegative = 0.0  # Added to work done at the last moment...
     urgency_rate: Positive = 0.1  # ...and falling by exp(-rate) with each unit of life left.
     risk_limit: Risk = 0.01  # Never plan to run past this probability of failure, whatever the costs.
+    critical_risk: Risk | None = (
+        None  # Of failing within the lead time: past it, the alert is raised anew as critical.
+    )
 
     def __post_init__(self) -> None:
         if self.failure_cost < self.replacement_cost:
@@ -34,8 +38,24 @@ class MaintenancePolicy(msgspec.Struct, frozen=True, kw_only=True):
         return _DEFAULT_LEAD_SHARE * horizon if self.lead_time is None else self.lead_time
 
 
+class SamplingPolicy(msgspec.Struct, frozen=True, kw_only=True):
+    """For readings that come with no age, or one sensor at a time."""
+
+    age: Literal["sent", "count", "elapsed"] = "sent"
+    starts_new: bool = False  # An asset whose age was never told is new at its first sample.
+    min_step: NotNegative = 0.0  # Of age between two samples. What comes sooner is passed over.
+    join_seconds: NotNegative = 1.0  # Readings within this time make one sample.
+    hold_seconds: Positive = 3_600.0  # A sensor that is silent for longer counts as missing.
+
+    def __post_init__(self) -> None:
+        if self.age == "count" and self.min_step > 1:
+            raise ValueError('with age = "count" every sample is one step, so leave min_step out')
+
+
 class Policy(msgspec.Struct, frozen=True, kw_only=True):
     maintenance: MaintenancePolicy = MaintenancePolicy()
     abort: AbortPolicy = AbortPolicy()
     surge: SurgePolicy = SurgePolicy()
+    alerts: AlertPolicy = msgspec.field(default_factory=AlertPolicy)
+    sampling: SamplingPolicy = SamplingPolicy()
     stale_after: Positive = 86_400.0  # Seconds without a sample.

@@ -62,7 +62,7 @@ def stage_for(scenes: Sequence[Scene]) -> Iterator[Stage]:
 
 
 def _configuration(broker: Broker, scenes: Sequence[Scene]) -> str:
-    lines = ['id = "demo"', 'clock = "data"', "[broker]", f'url = "{broker}"']
+    lines = ['id = "demo"', 'clock = "data"', "[broker]", f'url = "{broker}"', 'protocol = "3.1.1"']
     for scene in scenes:
         models = json.dumps(scene.models, ensure_ascii=False)
         lines += ["[[group]]", f'assets = ["{scene.assets}"]', f"models = {models}", scene.settings]

@@ -1,26 +1,31 @@
 """One asset: how its samples and events change its state and its alerts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import msgspec
 import numpy as np
 
 from wearwatch.alerts.lifecycle import Concern, Occasion
-from wearwatch.engine import ordering
-from wearwatch.engine.forecast import Run, estimate_from
+from wearwatch.alerts.policy import AlertPolicy
+from wearwatch.engine import assembly, ordering
+from wearwatch.engine.forecast import estimate_from
 from wearwatch.engine.groups import Group
 from wearwatch.engine.mission_watch import silence_concern, with_handover
 from wearwatch.engine.monitoring import Monitoring
 from wearwatch.engine.outlook import Outlook, Verdict
 from wearwatch.engine.state import AssetState, Estimate, Mission, Notice, SampleOrder
 from wearwatch.errors import InputError
+from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Event, EventType, Handover, Sample
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import Alert, AlertKind, Severity, whole
+from wearwatch.units import seconds_per
 
 _NOTICE_SAMPLES = 30
 _LATE_SAMPLES_TO_FLAG = 20
 _ALERTS_OF_ONE_LIFE = (AlertKind.ABORT, AlertKind.MAINTENANCE_DUE, AlertKind.DEGRADATION_SURGE)
+_ONLY_MAINTENANCE = {AlertKind.MAINTENANCE_DUE}
 _MENDING = (EventType.RESTORED, EventType.REPAIR, EventType.REPLACED)
 
 
@@ -35,21 +40,40 @@ class Asset:
         # By the daemon's clock. It is not stored, so that a daemon's own absence is not the asset's silence.
         self.watched_since: float | None = None
 
-    def adopt_models(self) -> None:
-        """Bring a stored state in line with today's models and policy."""
-        state, model = self.state, self.group.prognoser
-        if model is None:
-            return
-        if state.track_model != self.group.fingerprint:
+    def adopt_model(self) -> None:
+        """What another model remembered of the asset cannot be read by today's."""
+        state = self.state
+        if self.group.prognoser and state.track_model != self.group.fingerprint:
             if state.track:
                 self.flag("model", "The model was changed, so the asset is judged as if joined in mid-life.")
             state.track, state.track_model, state.estimate = b"", self.group.fingerprint, None
-        if old := state.estimate:
-            old.due_in = estimate_from(old.life_at(old.age), old.age, self.group, model).due_in
 
-    def run_of(self, samples: list[Sample]) -> Run:
-        modifier = self.group.modifier
-        return Run(self.state, samples, self.monitoring.state_of(modifier[0]) if modifier else None)
+    def is_quiet(
+        self, samples: Sequence[Sample], stays_clear: bool, stays_due: bool, latest_ts: float
+    ) -> bool:
+        """Whether these samples can change no alert, given what `settled_rows` says of them all."""
+        state, book = self.state, self.state.alerts
+        if (
+            state.mission
+            or state.notice
+            or book.waiting
+            or state.age_is_guessed
+            or state.order.last_age is None
+        ):
+            return False
+        if not (stays_due and book.open.keys() == _ONLY_MAINTENANCE if book.open else stays_clear):
+            return False
+        return all(sample.ts is None or sample.ts <= latest_ts for sample in samples)
+
+    def take_quiet_samples(
+        self, samples: Sequence[Sample], estimate: Estimate | None, now: float | None
+    ) -> None:
+        """`estimate` is that of the last."""
+        self._advance_to(samples, estimate, now)
+        for sample in samples:
+            if sample.ts is not None:
+                self.state.order.last_ts = sample.ts
+                self._note_time(sample.ts)
 
     def take_sample(
         self, sample: Sample, estimate: Estimate | None, latest_ts: float, now: float | None
@@ -57,24 +81,40 @@ class Asset:
         """Take the life's next sample. A time after `latest_ts` is taken for a wrong clock."""
         state = self.state
         is_first = state.order.last_age is None
-        ordering.accept(state.order, sample)
-        state.age, state.estimate, state.stale, state.sampled_at = sample.age, estimate, False, now
-        state.silent = state.failed = False
         if state.notice:
             state.notice.samples_left -= 1
             if state.notice.samples_left <= 0:
                 state.notice = None
         if sample.ts is not None and sample.ts > latest_ts:
-            self.flag(
-                "time",
-                f"A sample is dated {format_instant(sample.ts)}, in the future. Set the sender's clock.",
-            )
-        elif sample.ts is not None:
-            state.order.last_ts = sample.ts
-            self._note_time(sample.ts)
+            self._advance_to((sample,), estimate, now)
+            self.flag_future(sample.ts)
+        else:
+            self.take_quiet_samples((sample,), estimate, now)
         if is_first:
             self._begin_sampling(sample)
         return self.settle(now)
+
+    def obey(self, command: Command, now: float | None) -> list[Alert]:
+        at = now or self.state.ts or 0.0
+        return self.state.alerts.obey(command, replace(self._occasion(now), stamp=format_instant(at)), at)
+
+    def expire_shelves(self, now: float) -> list[Alert]:
+        book = self.state.alerts
+        return (
+            book.expire_shelves(replace(self._occasion(now), stamp=format_instant(now)), now)
+            if book.shelves
+            else []
+        )
+
+    def go_offline(self, now: float | None) -> list[Alert]:
+        self.state.stale = self.outlook is not None
+        return self.settle(now)
+
+    def _advance_to(self, samples: Sequence[Sample], estimate: Estimate | None, now: float | None) -> None:
+        state = self.state
+        ordering.accept(state.order, samples)
+        state.age, state.estimate, state.sampled_at = samples[-1].age, estimate, now
+        state.stale = state.silent = state.failed = False
 
     def take_event(self, event: Event, now: float | None) -> tuple[list[Alert], list[str]]:
         """Returns the changes of alerts, and the reasons of any models that refuse the event."""
@@ -89,10 +129,15 @@ class Asset:
         if refusals and len(refusals) == len(self.group.monitors) and self.outlook is None:
             return [], refusals
         if event.type is not EventType.USAGE:
-            ordering.remember_event(state.event_keys, event)
+            ordering.remember(state.event_keys, event)
+        if state.age_is_guessed and event.age is not None and not event.starts_new_life:
+            state.age, state.order, state.track, state.estimate = None, SampleOrder(), b"", None
         state.age = None if age is None else max(age, state.age or 0.0)
         self._note_time(ts)
-        return self._act_on(event, age, now) + self.settle(now), refusals
+        changes = self._act_on(event, age, now)
+        if event.starts_new_life or (event.age is not None and event.age == state.age):
+            assembly.note_true_age(state, state.age or 0.0, event.ts)
+        return changes + self.settle(now), refusals
 
     def _act_on(self, event: Event, age: float | None, now: float | None) -> list[Alert]:
         state, changes = self.state, []
@@ -151,15 +196,21 @@ class Asset:
         self.flag("age", message)
         return changes, fallen
 
-    def flag(self, subject: str, message: str) -> None:
-        self.state.notice = Notice(subject, message, _NOTICE_SAMPLES)
+    def flag(self, subject: str, message: str, samples: int = _NOTICE_SAMPLES) -> None:
+        self.state.notice = Notice(subject, message, samples)
+
+    def flag_future(self, ts: float) -> None:
+        self.flag("time", f"A sample is dated {format_instant(ts)}, in the future. Set the sender's clock.")
 
     def settle(self, now: float | None) -> list[Alert]:
         """Raise and clear alerts to match the state."""
         state, verdict = self.state, Verdict()
         self._follow_mission()
+        changes = []
         if state.mission is None:
             state.silent, self.watched_since = False, None
+        if state.alerts.subjects.get(AlertKind.ABORT) not in (None, state.mission and state.mission.name):
+            changes = self._clear((AlertKind.ABORT,), now)
         if self.outlook:
             self.outlook.judge(verdict)
         if self.group.monitors:
@@ -169,8 +220,9 @@ class Asset:
         if concern := self._data_concern():
             verdict.concerns.append(concern)
         if state.alerts.is_settled(verdict.concerns, verdict.held):
-            return []
-        return state.alerts.follow(verdict.concerns, verdict.held, self._occasion(now))
+            return changes
+        policy = self.group.policy.alerts
+        return changes + state.alerts.follow(verdict.concerns, verdict.held, self._occasion(now), policy)
 
     def report_fault(self, error: Exception, now: float | None) -> list[Alert]:
         """Flag the asset after an error of ours, without running any rule again. Its other alerts stand."""
@@ -181,7 +233,7 @@ class Asset:
         concern = self._data_concern()
         assert concern is not None
         held = set(self.state.alerts.open) - {AlertKind.DATA_QUALITY}
-        return self.state.alerts.follow([concern], held, self._occasion(now))
+        return self.state.alerts.follow([concern], held, self._occasion(now), AlertPolicy())
 
     def _when(self, event: Event, now: float | None) -> tuple[float | None, float | None]:
         """An event happens at the age and time that it states, or else where the asset stands."""
@@ -256,16 +308,20 @@ class Asset:
             subject, message = "readings" if estimate.out_of_range else "stream", estimate.fault
         elif notice:
             subject, message = notice.subject, notice.message
+        elif self.state.age_is_guessed:
+            subject, message = "age", assembly.GUESSED_AGE
         else:
             return None
         return Concern(AlertKind.DATA_QUALITY, Severity.WARNING, message, {"cause": subject}, subject)
 
     def _clear(self, kinds: Iterable[AlertKind], now: float | None) -> list[Alert]:
-        book = self.state.alerts
-        return [book.clear(kind, self._occasion(now)) for kind in kinds if kind in book.open]
+        return [change for kind in kinds for change in self.state.alerts.end(kind, self._occasion(now))]
 
     def _occasion(self, now: float | None) -> Occasion:
         state = self.state
         stamp = now if state.ts is None else max(state.ts, state.clock or state.ts)
         age = None if state.age is None else whole(state.age)
-        return Occasion(self.name, age, state.ts, None if stamp is None else format_instant(stamp))
+        usage = None if state.age is None else state.age + state.earlier_lives
+        if usage is None and stamp is not None and (seconds := seconds_per(self.group.unit)):
+            usage = stamp / seconds
+        return Occasion(self.name, age, state.ts, None if stamp is None else format_instant(stamp), usage)

@@ -4,66 +4,106 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain, repeat
 from operator import itemgetter
 
 import numpy as np
 
-from wearwatch.arrays import Floats
+from wearwatch.arrays import Bools, Floats, Ints
+from wearwatch.decisions.abort import endurance
 from wearwatch.decisions.maintenance import maintenance_time
 from wearwatch.decisions.surge import STATE_SIZE, follow_surges, new_surge_state
 from wearwatch.engine.groups import Group
 from wearwatch.engine.state import AssetState, Estimate
 from wearwatch.ingest.inputs import Sample
 from wearwatch.ingest.tables import column_key
-from wearwatch.prognostics.contract import Prognoser, Prognosis, advance_runs
+from wearwatch.messages import Movement
+from wearwatch.prognostics.contract import Explainer, Prognoser, Prognosis, advance_runs
 from wearwatch.prognostics.distribution import LifeDistribution
 
-
-@dataclass(frozen=True)
-class Run:
-    """Samples of one asset, in order of age, with no event between."""
-
-    state: AssetState
-    samples: Sequence[Sample]
-    modifier_state: object = None
+_MOVEMENTS_NAMED = 3
+_LEAST_MOVEMENT = 1.5  # Standard deviations.
+_NEW_SURGE_TRACK = new_surge_state().astype("<f8").tobytes()
 
 
 @dataclass(frozen=True)
 class Forecast:
-    track: bytes
-    estimates: list[Estimate]
-    surge_track: bytes
+    """One row a sample, the runs end to end."""
+
+    group: Group
+    starts: Ints  # Of the runs.
+    ages: Floats
+    prognosis: Prognosis
+    life: LifeDistribution  # After repairs.
+    due_in: Floats
+    surges: Floats
+    row_states: Floats  # The model's state after each row.
+    tracks: list[bytes]  # Of each run, as they are stored.
+    surge_tracks: list[bytes]
+
+    def estimates(self, rows: Ints | list[int]) -> list[Estimate]:
+        """Making them is the dearest part, so the engine asks only for those that it needs."""
+        life, prognosis, faults = self.life.take(rows), self.prognosis, self.prognosis.faults
+        return list(
+            map(
+                Estimate,
+                self.ages[rows].tolist(),
+                life.mean.tolist(),
+                life.quantiles.tolist(),
+                repeat(life.cap),
+                self.due_in[rows].tolist(),
+                prognosis.warming_up[rows].tolist(),
+                prognosis.out_of_range[rows].tolist(),
+                map(faults.get, rows) if faults else repeat(None),
+                self.surges[rows].tolist(),
+                endurance(self.group.policy.abort, life).tolist(),
+                _movements(self.group.explainer, self.group.inputs, self.row_states[rows]),
+            )
+        )
+
+    def holds_for_whole_runs(self, condition: Bools) -> list[bool]:
+        return list(np.logical_and.reduceat(condition, self.starts).tolist())
 
 
-def forecast(group: Group, model: Prognoser, runs: Sequence[Run]) -> list[Forecast]:
-    """One forecast a run. No state is changed, so a call that fails can be made again for fewer runs."""
-    samples = [sample for run in runs for sample in run.samples]
-    lengths = [len(run.samples) for run in runs]
-    ends = np.cumsum(lengths).tolist()
-    spans = [slice(end - length, end) for end, length in zip(ends, lengths, strict=True)]
-    ages = np.array([sample.age for sample in samples], dtype=np.float64)
-    states = np.stack(
-        [np.frombuffer(run.state.track, "<f8") if run.state.track else model.new_state() for run in runs]
-    )
-    model_ages = ages
+def forecast(
+    group: Group,
+    model: Prognoser,
+    states: Sequence[AssetState],
+    runs: Sequence[Sequence[Sample]],
+    modifier_states: Sequence[object] = (),
+) -> Forecast:
+    """A run is one asset's samples, in order of age, with no event between.
+
+    No state is changed, so a call that fails can be made again for fewer runs.
+    """
+    samples, lengths = list(chain.from_iterable(runs)), np.fromiter(map(len, runs), np.int64, len(runs))
+    starts = np.cumsum(lengths) - lengths
+    ages = model_ages = np.array([sample.age for sample in samples], dtype=np.float64)
+    tracks = _stacked([state.track or group.new_track for state in states])
     if group.modifier:
-        given_back = [group.modifier[1].age_given_back(run.modifier_state) for run in runs]
-        model_ages = ages - np.repeat(given_back, lengths)
-    prognosis = model.assess(
-        advance_runs(model, states, lengths, model_ages, _readings(samples, model.inputs))
-    )
-    life = _after_repairs(group, prognosis.life, runs, spans, ages)
-    if not (np.isfinite(life.quantiles).all() and np.isfinite(life.mean).all()):
+        model_ages = ages - np.repeat(list(map(group.modifier[1].age_given_back, modifier_states)), lengths)
+    row_states = tracks if len(samples) == len(runs) else np.empty((len(samples), tracks.shape[1]))
+    features = advance_runs(model, tracks, lengths, model_ages, _readings(samples, group.inputs), row_states)
+    prognosis = model.assess(features)
+    life = _after_repairs(group, prognosis.life, states, modifier_states, starts, ages)
+    if not math.isfinite(life.quantiles.sum() + life.mean.sum()):
         raise ArithmeticError("the model gave a remaining life that is not a number")
-    surge_states = np.stack([_surge_state(run.state) for run in runs])
+    surge_tracks = _stacked(list(map(_surge_track, states)))
     horizon, trusted = min(life.cap, model.typical_life), ~(prognosis.warming_up | prognosis.out_of_range)
-    surges = follow_surges(group.policy.surge, horizon, surge_states, lengths, ages, life.mean, trusted)
+    surges = follow_surges(group.policy.surge, horizon, surge_tracks, lengths, ages, life.mean, trusted)
     due_in = maintenance_time(life, group.policy.maintenance, model.typical_life)
-    estimates = _estimates(prognosis, life, ages, due_in, surges)
-    return [
-        Forecast(state.astype("<f8").tobytes(), estimates[span], surge_state.astype("<f8").tobytes())
-        for state, surge_state, span in zip(states, surge_states, spans, strict=True)
-    ]
+    return Forecast(
+        group,
+        starts,
+        ages,
+        prognosis,
+        life,
+        due_in,
+        surges,
+        row_states,
+        _unstacked(tracks),
+        _unstacked(surge_tracks),
+    )
 
 
 def estimate_from(life: LifeDistribution, age: float, group: Group, model: Prognoser) -> Estimate:
@@ -72,56 +112,85 @@ def estimate_from(life: LifeDistribution, age: float, group: Group, model: Progn
     return Estimate(age, float(life.mean[0]), life.quantiles[0].tolist(), life.cap, float(due_in[0]))
 
 
-def _surge_state(state: AssetState) -> Floats:
-    stored = np.frombuffer(state.surge_track, "<f8")
-    return stored if state.track and len(stored) == STATE_SIZE else new_surge_state()
+def reconsider(estimates: Sequence[Estimate], group: Group, model: Prognoser) -> None:
+    """Bring stored estimates in line with today's policy, in place."""
+    means, quantiles = [own.mean for own in estimates], [own.quantiles for own in estimates]
+    life = LifeDistribution(np.array(means), np.array(quantiles), max(own.cap for own in estimates))
+    due_in = maintenance_time(life, group.policy.maintenance, model.typical_life).tolist()
+    for own, due, lasts in zip(estimates, due_in, endurance(group.policy.abort, life).tolist(), strict=True):
+        own.due_in, own.endurance = due, None if own.endurance is None else lasts
 
 
-def _readings(samples: Sequence[Sample], names: Sequence[str]) -> Floats:
+def _stacked(tracks: list[bytes]) -> Floats:
+    return np.frombuffer(b"".join(tracks), "<f8").astype(np.float64).reshape(len(tracks), -1)
+
+
+def _unstacked(rows: Floats) -> list[bytes]:
+    data, size = rows.astype("<f8", copy=False).tobytes(), 8 * rows.shape[1]
+    return [data[start : start + size] for start in range(0, len(data), size)]
+
+
+def _surge_track(state: AssetState) -> bytes:
+    return state.surge_track if state.track and len(state.surge_track) == 8 * STATE_SIZE else _NEW_SURGE_TRACK
+
+
+def _readings(samples: Sequence[Sample], names: tuple[str, ...]) -> Floats:
     pick = itemgetter(*names) if len(names) > 1 else lambda values: (values[names[0]],)
-    rows = []
-    for sample in samples:
-        try:
-            rows.append(pick(sample.values))
-        except KeyError:
-            spellings = _spellings(tuple(sample.values), tuple(names))
-            rows.append([math.nan if key is None else sample.values[key] for key in spellings])
-    readings = np.array(rows, dtype=np.float64)
+    try:
+        rows = [pick(sample.values) for sample in samples]
+    except KeyError:
+        rows = [
+            tuple(map(own.values.get, _spellings(tuple(own.values), names), repeat(math.nan)))
+            for own in samples
+        ]
+    readings = np.fromiter(chain.from_iterable(rows), np.float64, len(rows) * len(names)).reshape(
+        len(rows), -1
+    )
     readings[np.isinf(readings)] = np.nan
     return readings
 
 
 @lru_cache(maxsize=256)
-def _spellings(sent: tuple[str, ...], names: tuple[str, ...]) -> list[str | None]:
+def _spellings(sent: tuple[str, ...], names: tuple[str, ...]) -> list[str]:
     by_key = {column_key(key): key for key in sent}
-    return [by_key.get(column_key(name)) for name in names]
+    return [name if name in sent else by_key.get(column_key(name), name) for name in names]
+
+
+def _movements(model: Explainer | None, names: tuple[str, ...], states: Floats) -> list[tuple[Movement, ...]]:
+    moved: list[tuple[Movement, ...]] = [()] * len(states)
+    if model is None:
+        return moved
+    drift = model.drift(states).round(1)
+    size = np.abs(drift)
+    rows = np.flatnonzero(size.max(axis=1) >= _LEAST_MOVEMENT)
+    columns = np.argsort(-size[rows], axis=1, kind="stable")[:, :_MOVEMENTS_NAMED]
+    distances = drift[rows[:, None], columns]
+    counts = (np.abs(distances) >= _LEAST_MOVEMENT).sum(axis=1).tolist()
+    movements = tuple(
+        map(Movement, map(names.__getitem__, columns.ravel().tolist()), distances.ravel().tolist())
+    )
+    for row, start, count in zip(
+        rows.tolist(), range(0, len(movements), columns.shape[1]), counts, strict=True
+    ):
+        moved[row] = movements[start : start + count]
+    return moved
 
 
 def _after_repairs(
-    group: Group, life: LifeDistribution, runs: Sequence[Run], spans: Sequence[slice], ages: Floats
+    group: Group,
+    life: LifeDistribution,
+    states: Sequence[AssetState],
+    modifier_states: Sequence[object],
+    starts: Ints,
+    ages: Floats,
 ) -> LifeDistribution:
     if group.modifier is None:
         return life
     mean, quantiles = life.mean.copy(), life.quantiles.copy()
-    for run, span in zip(runs, spans, strict=True):
-        blended = group.modifier[1].blend(
-            run.modifier_state, life.take(span), ages[span] + run.state.earlier_lives
-        )
-        if blended is not None:
+    spans = map(slice, starts, [*starts[1:], len(ages)])
+    for state, own, span in zip(states, modifier_states, spans, strict=True):
+        if (
+            blended := group.modifier[1].blend(own, life.take(span), ages[span] + state.earlier_lives)
+        ) is not None:
             mean[span], quantiles[span] = blended.mean, blended.quantiles
     return LifeDistribution.from_quantiles(quantiles, life.cap, mean)
-
-
-def _estimates(
-    prognosis: Prognosis, life: LifeDistribution, ages: Floats, due_in: Floats, surges: Floats
-) -> list[Estimate]:
-    columns = (ages, life.mean, life.quantiles, due_in, prognosis.warming_up, prognosis.out_of_range, surges)
-    estimates = [
-        Estimate(age, mean, quantiles, life.cap, due, warming_up, out_of_range, None, surge)
-        for age, mean, quantiles, due, warming_up, out_of_range, surge in zip(
-            *(c.tolist() for c in columns), strict=True
-        )
-    ]
-    for row, fault in prognosis.faults.items():
-        estimates[row].fault = fault
-    return estimates

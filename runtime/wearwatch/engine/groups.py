@@ -9,8 +9,8 @@ from wearwatch.decisions.contract import LifeModifier, Monitor
 from wearwatch.decisions.policy import Policy
 from wearwatch.errors import InputError
 from wearwatch.kinds import Model
-from wearwatch.prognostics.contract import Prognoser
-from wearwatch.units import conversion_factor
+from wearwatch.prognostics.contract import Explainer, Prognoser
+from wearwatch.units import conversion_factor, seconds_per
 
 
 class Group:
@@ -34,8 +34,16 @@ class Group:
                 self.monitors[model.kind] = model.logic
             if isinstance(model.logic, LifeModifier):
                 self.modifier = (model.kind, model.logic)
+        self.explainer = self.prognoser if isinstance(self.prognoser, Explainer) else None
+        self.inputs = tuple(self.prognoser.inputs) if self.prognoser else ()
+        self.new_track = self.prognoser.new_state().astype("<f8").tobytes() if self.prognoser else b""
         units = [monitor.time_unit for monitor in self.monitors.values() if monitor.time_unit]
         self.unit = self.prognoser.unit if self.prognoser else next(iter(units), "cycle")
+        if self.policy.sampling.age == "elapsed" and not seconds_per(self.unit):
+            raise InputError(
+                f'sampling.age = "elapsed" needs a model that counts time, and this one counts {self.unit}s. '
+                'Use "count", or send the age.'
+            )
         # What turns the asset's ages into each monitor's; None where that monitor goes by the calendar.
         self.age_factors = {
             kind: conversion_factor(self.unit, monitor.time_unit or self.unit)
@@ -43,7 +51,11 @@ class Group:
         }
 
     def serves(self, asset: str) -> bool:
-        return any(asset == pattern or fnmatchcase(asset, pattern) for pattern in self.patterns)
+        return is_named_by(asset, self.patterns)
+
+
+def is_named_by(asset: str, patterns: Sequence[str]) -> bool:
+    return any(asset == pattern or fnmatchcase(asset, pattern) for pattern in patterns)
 
 
 def _refuse_rivals(models: Sequence[Model]) -> None:

@@ -1,35 +1,54 @@
 """An asset's health message, with the one most urgent advice of all its models."""
 
+import logging
 import math
+
+import msgspec
 
 from wearwatch.decisions.contract import Finding
 from wearwatch.engine.asset import Asset
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import Action, Advice, AlertKind, Health, Status, whole
 
+log = logging.getLogger(__name__)
+
 _DRASTIC = {action: rank for rank, action in enumerate(Action)}
 _NOTHING_TO_DO = Advice(Action.KEEP_RUNNING, None, "Nothing is due.")
 
 
 def health_of(asset: Asset) -> Health:
+    notice = asset.state.notice
+    if notice and notice.subject == "internal":
+        return _fault_health(asset, notice.message)
+    try:
+        return _assessed(asset)
+    except Exception as error:
+        log.exception("The health of asset %r could not be worked out.", asset.name)
+        return _fault_health(asset, f"wearwatch could not assess this asset ({error}).")
+
+
+def _assessed(asset: Asset) -> Health:
     state, outlook = asset.state, asset.outlook
-    if state.notice and state.notice.subject == "internal":
-        return fault_health(asset, state.notice.message)
-    findings = asset.monitoring.findings() if asset.group.monitors else {}
-    is_alarmed = AlertKind.MAINTENANCE_DUE in state.alerts.open
+    advice, sections = outlook.advice() if outlook else None, {}
+    if asset.group.monitors:
+        findings = asset.monitoring.findings()
+        advice = _most_urgent(advice, AlertKind.MAINTENANCE_DUE in state.alerts.open, findings)
+        sections = {
+            name: finding.section for name, finding in findings.items() if finding.section is not None
+        }
     return Health(
         asset=asset.name,
         ts=None if state.ts is None else format_instant(state.ts),
         age=None if state.age is None else whole(state.age),
         status=outlook.status() if outlook else Status.OK,
         rul=outlook.remaining_life() if outlook else None,
-        mission=outlook.mission() if outlook else None,
-        advice=_most_urgent(outlook.advice() if outlook else None, is_alarmed, list(findings.values())),
-        sections={name: finding.section for name, finding in findings.items() if finding.section is not None},
+        mission=outlook.mission() if outlook and state.mission else None,
+        advice=advice or _NOTHING_TO_DO,
+        sections=sections,
     )
 
 
-def fault_health(asset: Asset, message: str) -> Health:
+def _fault_health(asset: Asset, message: str) -> Health:
     """For an asset whose models or rules fail: no estimate is better than an old one."""
     age = None if asset.state.age is None else whole(asset.state.age)
     return Health(
@@ -37,18 +56,21 @@ def fault_health(asset: Asset, message: str) -> Health:
     )
 
 
-def _most_urgent(from_life: Advice | None, is_alarmed: bool, findings: list[Finding]) -> Advice:
+def _most_urgent(from_life: Advice | None, is_alarmed: bool, findings: dict[str, Finding]) -> Advice | None:
     """What is due now comes before what is planned; then the more drastic action; then the sooner."""
     candidates = [(from_life, is_alarmed)] if from_life else []
-    for finding in findings:
+    for section, finding in findings.items():
         if finding.advice:
             # A model that chooses between repair and replacement answers the alert of remaining life.
             answers_life = is_alarmed and finding.advice.action in (Action.REPAIR, Action.REPLACE)
-            candidates.append((finding.advice, answers_life or bool(finding.concerns)))
+            advice = msgspec.structs.replace(
+                finding.advice, basis=section, moved=from_life.moved if from_life else ()
+            )
+            candidates.append((advice, answers_life or bool(finding.concerns)))
 
     def urgency(candidate: tuple[Advice, bool]) -> tuple[bool, int, float]:
         advice, has_alert = candidate
         is_due = advice.action is not Action.KEEP_RUNNING and (has_alert or advice.due_in == 0)
         return is_due, _DRASTIC[advice.action], -(math.inf if advice.due_in is None else advice.due_in)
 
-    return max(candidates, key=urgency)[0] if candidates else _NOTHING_TO_DO
+    return max(candidates, key=urgency)[0] if candidates else None

@@ -59,9 +59,9 @@ class Monitoring:
         now = Moment(None if age is None or factor is None else (age + state.earlier_lives) * factor, ts)
         if now.age is None and now.ts is None:
             return None
-        open_alerts = frozenset(state.alerts.open)
+        open_alerts, earlier_lives = frozenset(state.alerts.open), state.earlier_lives * (factor or 0.0)
         if group.prognoser is None or state.estimate is None:
-            return Situation(now, group.policy, open_alerts)
+            return Situation(now, group.policy, open_alerts, earlier_lives=earlier_lives)
         return Situation(
             now,
             group.policy,
@@ -70,4 +70,6 @@ class Monitoring:
             group.unit,
             group.prognoser.typical_life,
             Outlook(state, group.prognoser, group.policy).advice(),
+            getattr(group.prognoser, "life_spread", None),
+            earlier_lives,
         )

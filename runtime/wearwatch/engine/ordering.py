@@ -3,16 +3,18 @@
 import hashlib
 import zlib
 from array import array
+from collections.abc import Sequence
 from enum import Enum, auto
 
 import msgspec
 
 from wearwatch.engine.state import SampleOrder
+from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Event, Sample
 
 _MARKED_SAMPLES = 64
 _SAMPLES_THAT_SHOW_A_NEW_LIFE = 3
-_EVENTS_REMEMBERED = 256
+_KEYS_REMEMBERED = 256
 
 
 class Behind(Enum):
@@ -28,14 +30,14 @@ def is_next(order: SampleOrder, sample: Sample) -> bool:
     return order.last_age is None or sample.age > order.last_age
 
 
-def accept(order: SampleOrder, sample: Sample) -> None:
-    order.last_age = sample.age
+def accept(order: SampleOrder, samples: Sequence[Sample]) -> None:
+    order.last_age = samples[-1].age
     order.repeating, order.late_in_a_row = False, 0
     if order.fallen:
         order.fallen = []
-    if len(order.early_marks) < _MARKED_SAMPLES:
-        order.early_marks.append(_mark(sample))
-        order.marked_until = sample.age
+    if room := _MARKED_SAMPLES - len(order.early_marks):
+        order.early_marks += map(_mark, samples[:room])
+        order.marked_until = samples[:room][-1].age
 
 
 def judge_behind(order: SampleOrder, sample: Sample) -> Behind:
@@ -61,23 +63,29 @@ def judge_behind(order: SampleOrder, sample: Sample) -> Behind:
 
 def is_repeated_event(keys: list[str], event: Event) -> bool:
     """Two failures may well be alike, so without an id only an event that cannot happen twice is a repeat."""
-    is_dated = event.ts is not None
-    return (event.id is not None or event.retained or (is_dated and event.starts_new_life)) and _key(
-        event
-    ) in keys
+    is_unique = event.id is not None or event.retained or (event.ts is not None and event.starts_new_life)
+    return is_unique and is_known(keys, event)
 
 
-def remember_event(keys: list[str], event: Event) -> None:
-    key = _key(event)
+def is_known(keys: list[str], item: Event | Command) -> bool:
+    return _key(item) in keys
+
+
+def remember(keys: list[str], item: Event | Command) -> None:
+    key = _key(item)
     if key in keys:
         keys.remove(key)
     keys.append(key)
-    del keys[:-_EVENTS_REMEMBERED]
+    del keys[:-_KEYS_REMEMBERED]
 
 
-def _key(event: Event) -> str:
+def _key(item: Event | Command) -> str:
     """An id is per type of event, since plants give a failure and its repair the same work-order number."""
-    content = (event.type, event.id) if event.id else msgspec.structs.replace(event, retained=False)
+    content = (
+        (item.type, item.id)
+        if isinstance(item, Event) and item.id
+        else msgspec.structs.replace(item, retained=False)
+    )
     return hashlib.sha256(msgspec.json.encode(content)).hexdigest()[:16]
 
 

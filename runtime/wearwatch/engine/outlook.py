@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wearwatch.alerts.lifecycle import Concern
+from wearwatch.arrays import Bools
 from wearwatch.decisions.abort import endurance
 from wearwatch.decisions.policy import Policy
+from wearwatch.engine.assembly import GUESSED_AGE
+from wearwatch.engine.forecast import Forecast
 from wearwatch.engine.mission_watch import abort_grounds, mission_outlook, must_abort
 from wearwatch.engine.state import AssetState, Estimate
 from wearwatch.messages import (
@@ -25,9 +28,8 @@ from wearwatch.prognostics.distribution import LEVELS
 from wearwatch.units import amount, spoken
 
 _P01, _P05, _P50, _P95 = (int(np.searchsorted(LEVELS, level)) for level in (0.01, 0.05, 0.5, 0.95))
-# Shares of the horizon. An alert clears only once the estimate has recovered by the first.
-_DEADBAND = 0.15
-_ADVICE_NOTICE = 0.2
+_ADVICE_NOTICE = 0.2  # Of the horizon.
+_FIGURES = "%.5g " * 6  # As `tidy`, all at once.
 
 
 @dataclass
@@ -41,20 +43,23 @@ class Outlook:
 
     def __init__(self, state: AssetState, model: Prognoser, policy: Policy) -> None:
         self._state, self._model, self._policy = state, model, policy
+        self._shown: tuple[Estimate, float, bool, RemainingLife] | None = None
 
     def judge(self, verdict: Verdict) -> None:
-        state = self._state
-        if AlertKind.MAINTENANCE_DUE in state.alerts.open:
-            if not self._has_recovered():
+        state, estimate = self._state, self._state.estimate
+        if due := state.alerts.open.get(AlertKind.MAINTENANCE_DUE):
+            if estimate and due.severity is not Severity.CRITICAL and self._is_critical(estimate):
+                verdict.concerns.append(self._maintenance_concern(estimate))
+            elif not self._has_recovered():
                 verdict.held.append(AlertKind.MAINTENANCE_DUE)
-        elif state.estimate and self._is_due(state.estimate):
-            verdict.concerns.append(self._maintenance_concern(state.estimate))
+        elif estimate and self._is_due(estimate):
+            verdict.concerns.append(self._maintenance_concern(estimate))
         if state.estimate and state.estimate.surge:
             verdict.concerns.append(self._surge_concern(state.estimate))
         if state.mission is None:
             return
         if state.alerts.subjects.get(AlertKind.ABORT) == state.mission.name:
-            verdict.held.append(AlertKind.ABORT)  # A crew that has turned back is not told to go on again.
+            verdict.held.append(AlertKind.ABORT)
         elif concern := self._abort_concern():
             verdict.concerns.append(concern)
 
@@ -62,52 +67,63 @@ class Outlook:
         estimate = self._state.estimate
         if self._state.stale or self._state.silent:
             return Status.STALE
-        if estimate and estimate.out_of_range:
+        if (estimate and estimate.out_of_range) or self._state.age_is_guessed:
             return Status.OUT_OF_RANGE
         return Status.OK if estimate and not estimate.warming_up else Status.WARMING_UP
 
     def remaining_life(self) -> RemainingLife | None:
-        estimate = self._state.estimate
+        """Health asks for it twice, so the last answer is kept."""
+        state, estimate = self._state, self._state.estimate
         if estimate is None:
             return None
-        used, quantiles = self._used(estimate), estimate.quantiles
-        mean, p01, p05, p50, p95 = (
-            float(tidy(max(value - used, 0.0)))
-            for value in (estimate.mean, quantiles[_P01], quantiles[_P05], quantiles[_P50], quantiles[_P95])
+        used = self._used(estimate)
+        if self._shown and self._shown[0] is estimate and self._shown[1:3] == (used, state.failed):
+            return self._shown[3]
+        quantiles, lasts = estimate.quantiles, estimate.endurance
+        figures = (estimate.mean, quantiles[_P05], quantiles[_P50], quantiles[_P95], quantiles[_P01])
+        if used or lasts is None:
+            lasts = float(endurance(self._policy.abort, estimate.life_at(estimate.age + used))[0])
+            figures = tuple(max(figure - used, 0.0) for figure in figures)  # type: ignore[assignment]
+        mean, p05, p50, p95, p01, lasts = map(
+            float, (_FIGURES % (*figures, 0 if state.failed else lasts)).split()
         )
         capped = quantiles[_P50] >= estimate.cap * (1 - 1e-3)
-        lasts = (
-            0.0
-            if self._state.failed
-            else endurance(self._policy.abort, estimate.life_at(estimate.age + used))[0]
-        )
-        return RemainingLife(mean, p05, p50, p95, self._model.unit, capped, float(tidy(lasts)), p01)
+        life = RemainingLife(mean, p05, p50, p95, self._model.unit, capped, lasts, p01)
+        self._shown = (estimate, used, state.failed, life)
+        return life
 
     def mission(self) -> MissionOutlook | None:
         return mission_outlook(self._state, self._state.mission) if self._state.mission else None
 
     def advice(self) -> Advice:
-        state, estimate, unit = self._state, self._state.estimate, self._model.unit
+        state, estimate = self._state, self._state.estimate
         if abort := state.alerts.open.get(AlertKind.ABORT):
             now = None if "stand_in" in abort.evidence else self._abort_concern()
-            return Advice(Action.ABORT, 0, now.message if now else abort.message, unit)
+            return self._advise(Action.ABORT, 0, now.message if now else abort.message, "mission")
         if state.failed:
-            return Advice(Action.REPAIR, 0, "The asset has failed, and has not been restored since.", unit)
-        if estimate and AlertKind.MAINTENANCE_DUE in state.alerts.open:
-            return self._maintenance_advice(estimate)
+            return self._advise(Action.REPAIR, 0, "The asset has failed, and has not been restored since.")
         if due := state.alerts.open.get(AlertKind.MAINTENANCE_DUE):
-            return Advice(Action.MAINTAIN, 0, due.message, unit)
+            return (
+                self._maintenance_advice(estimate)
+                if estimate
+                else self._advise(Action.MAINTAIN, 0, due.message)
+            )
         if doubt := self._doubt():
-            return Advice(Action.INSPECT, 0, f"The estimate cannot be relied on. {doubt}", unit)
-        if estimate and estimate.surge:
-            return Advice(Action.INSPECT, 0, self._surge_concern(estimate).message, unit)
+            return self._advise(Action.INSPECT, 0, f"The estimate cannot be relied on. {doubt}")
         if estimate is None:
-            return Advice(Action.KEEP_RUNNING, None, f"There is no estimate yet.{self._caveat()}", unit)
-        notice = max(2 * self._lead_time(estimate), _ADVICE_NOTICE * self._horizon(estimate))
+            return self._advise(Action.KEEP_RUNNING, None, f"There is no estimate yet.{self._caveat()}")
+        if estimate.surge:
+            return self._advise(Action.INSPECT, 0, self._surge_concern(estimate).message)
+        horizon = self._horizon(estimate)
+        notice = max(2 * self._policy.maintenance.lead_time_for(horizon), _ADVICE_NOTICE * horizon)
         if self._due_in(estimate) <= notice and not estimate.warming_up:
             return self._maintenance_advice(estimate)
         start = "There are too few samples yet for a firm estimate. " if estimate.warming_up else ""
-        return Advice(Action.KEEP_RUNNING, None, f"{start}{self._life_sentence()}{self._caveat()}", unit)
+        return self._advise(Action.KEEP_RUNNING, None, f"{start}{self._life_sentence()}{self._caveat()}")
+
+    def _advise(self, action: Action, due_in: float | None, reason: str, basis: str = "rul") -> Advice:
+        estimate = self._state.estimate
+        return Advice(action, due_in, reason, self._model.unit, basis, estimate.moved if estimate else ())
 
     def _used(self, estimate: Estimate) -> float:
         return max((self._state.age or 0.0) - estimate.age, 0.0)
@@ -123,22 +139,32 @@ class Outlook:
 
     def _is_due(self, estimate: Estimate) -> bool:
         """The far tail of a first or a doubted estimate shows ignorance, not wear, so more must be at risk."""
-        lead_time = self._lead_time(estimate)
+        raised_within, _ = _thresholds(self._policy, self._horizon(estimate))
         if estimate.warming_up or estimate.out_of_range:
-            return estimate.quantiles[_P05] - self._used(estimate) <= lead_time
-        return self._due_in(estimate) <= lead_time
+            return estimate.quantiles[_P05] - self._used(estimate) <= raised_within
+        return self._due_in(estimate) <= raised_within
+
+    def _is_critical(self, estimate: Estimate) -> bool:
+        limit = self._policy.maintenance.critical_risk
+        if limit is None:
+            return False
+        return bool(
+            estimate.life_at(self._state.age or 0.0).failure_probability(self._lead_time(estimate))[0] > limit
+        )
 
     def _has_recovered(self) -> bool:
         estimate = self._state.estimate
         if estimate is None or self.status() is not Status.OK:
             return False
-        return self._due_in(estimate) > self._lead_time(estimate) + _DEADBAND * self._horizon(estimate)
+        return self._due_in(estimate) > _thresholds(self._policy, self._horizon(estimate))[1]
 
     def _doubt(self) -> str | None:
         if self._state.stale or self._state.silent:
             return "Samples have stopped coming: check the sensors and their gateway."
         estimate = self._state.estimate
-        return estimate.fault if estimate and estimate.out_of_range else None
+        if estimate and estimate.out_of_range:
+            return estimate.fault
+        return GUESSED_AGE if self._state.age_is_guessed else None
 
     def _with_doubt(self, sentence: str) -> str:
         doubt = self._doubt()
@@ -166,7 +192,7 @@ class Outlook:
         due_in, unit = _rounded_down(self._due_in(estimate), self._horizon(estimate)), self._model.unit
         when = f"within {amount(due_in, unit)}: after that" if due_in else "now:"
         reason = f"Maintain {when} the risk of failure outweighs the life gained. {self._life_sentence()}"
-        return Advice(Action.MAINTAIN, due_in, self._with_doubt(reason), unit)
+        return self._advise(Action.MAINTAIN, due_in, self._with_doubt(reason + _moved_sentence(estimate)))
 
     def _maintenance_concern(self, estimate: Estimate) -> Concern:
         advice, life = self._maintenance_advice(estimate), self.remaining_life()
@@ -177,14 +203,16 @@ class Outlook:
             "rul_p05": life.p05,
             "rul_p50": life.p50,
             "unit": life.unit,
+            "moved": {own.sensor: own.deviations for own in estimate.moved},
         }
-        return Concern(AlertKind.MAINTENANCE_DUE, Severity.WARNING, advice.reason, evidence)
+        severity = Severity.CRITICAL if self._is_critical(estimate) else Severity.WARNING
+        return Concern(AlertKind.MAINTENANCE_DUE, severity, advice.reason, evidence)
 
     def _surge_concern(self, estimate: Estimate) -> Concern:
         unit = self._model.unit
         message = (
             f"Inspect now: within a few samples, remaining life fell by {amount(estimate.surge, unit)} more than "
-            f"was used. {self._life_sentence()}"
+            f"was used. {self._life_sentence()}{_moved_sentence(estimate)}"
         )
         evidence = {"fall": tidy(estimate.surge), "rul_p50": tidy(estimate.quantiles[_P50]), "unit": unit}
         return Concern(AlertKind.DEGRADATION_SURGE, Severity.WARNING, message, evidence)
@@ -197,6 +225,32 @@ class Outlook:
         if not state.failed:
             message = self._with_doubt(f"{message} {self._life_sentence()}")
         return Concern(AlertKind.ABORT, Severity.CRITICAL, message, evidence, mission.name)
+
+
+def settled_rows(answer: Forecast) -> tuple[Bools, Bools]:
+    """The rows at which `Outlook.judge` is sure to raise nothing, and sure to keep just `maintenance_due` as it is."""
+    group, life = answer.group, answer.life
+    assert group.prognoser is not None
+    raised_within, cleared_beyond = _thresholds(group.policy, min(life.cap, group.prognoser.typical_life))
+    is_plain = answer.surges == 0
+    is_plain[list(answer.prognosis.faults)] = False
+    is_doubted = answer.prognosis.warming_up | answer.prognosis.out_of_range
+    stays_clear = np.where(is_doubted, life.quantiles[:, _P05], answer.due_in) > raised_within
+    stays_due = (answer.due_in <= cleared_beyond) & (group.policy.maintenance.critical_risk is None)
+    return is_plain & stays_clear, is_plain & stays_due
+
+
+def _thresholds(policy: Policy, horizon: float) -> tuple[float, float]:
+    """The due times at which `maintenance_due` is raised and cleared. Its on delay must not eat the lead time."""
+    raised = policy.maintenance.lead_time_for(horizon) + policy.alerts.on_delay.get(
+        AlertKind.MAINTENANCE_DUE, 0.0
+    )
+    return raised, raised + policy.alerts.deadband * horizon
+
+
+def _moved_sentence(estimate: Estimate) -> str:
+    moves = ", ".join([f"{own.sensor} {'up' if own.deviations > 0 else 'down'}" for own in estimate.moved])
+    return f" Sensors that have moved most: {moves}." if moves else ""
 
 
 def _rounded_down(value: float, horizon: float) -> float:

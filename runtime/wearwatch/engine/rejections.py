@@ -14,6 +14,12 @@ class Cause(StrEnum):
     INTERNAL = "internal"
 
 
+class Refusal(Exception):
+    def __init__(self, cause: Cause, message: str) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
 @dataclass(frozen=True)
 class Rejection:
     position: int  # Of the input in its batch.

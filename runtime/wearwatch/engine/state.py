@@ -1,14 +1,15 @@
-"""All that the engine remembers of an asset. It is stored, so a field is never renamed or given a new meaning."""
+"""All that the engine remembers of an asset. It is stored, so a field never changes its name, meaning or default."""
 
 import msgspec
 import numpy as np
 
 from wearwatch.alerts.lifecycle import AlertBook
 from wearwatch.ingest.inputs import Sample, Segment
+from wearwatch.messages import Movement
 from wearwatch.prognostics.distribution import LifeDistribution
 
 
-class Estimate(msgspec.Struct, gc=False):
+class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
     """The prognosis at the latest sample."""
 
     age: float
@@ -20,6 +21,8 @@ class Estimate(msgspec.Struct, gc=False):
     out_of_range: bool = False
     fault: str | None = None
     surge: float = 0.0  # The life lost in a surge that is still recent.
+    endurance: float | None = None
+    moved: tuple[Movement, ...] = ()
 
     def life_at(self, age: float) -> LifeDistribution:
         """What is left of it at a later age, with no sample since."""
@@ -52,7 +55,7 @@ class Notice(msgspec.Struct):
     samples_left: int
 
 
-class SampleOrder(msgspec.Struct):
+class SampleOrder(msgspec.Struct, omit_defaults=True):
     """Tells a life's next sample from a repeat, a late one, and the start of another life."""
 
     last_age: float | None = None
@@ -64,7 +67,18 @@ class SampleOrder(msgspec.Struct):
     fallen: list[Sample] = []  # Far below `last_age`, and rising: perhaps a new life.
 
 
-class AssetState(msgspec.Struct):
+class Scan(msgspec.Struct):
+    """The last value of each sensor that reports only its changes."""
+
+    values: dict[str, float] = {}
+    good_until: dict[str, float] = {}
+    changed: list[str] = []  # Since the last sample. The rest is about these.
+    began_at: float = 0.0  # By the data's time, or else the daemon's.
+    ts: float | None = None
+    due_at: float | None = None  # When the daemon's clock makes a sample of them.
+
+
+class AssetState(msgspec.Struct, omit_defaults=True):
     age: float | None = None
     ts: float | None = None  # The latest time in the data.
     clock: float | None = None  # How far the passing of time has been followed beyond `ts`.
@@ -85,3 +99,8 @@ class AssetState(msgspec.Struct):
     surge_track: bytes = b""  # The surge rule's state, as little-endian float64. Void while `track` is empty.
     silent: bool = False  # On a mission, and samples have stopped.
     failed: bool = False  # From a failure of the whole asset until it is mended or runs again.
+    command_keys: list[str] = []
+    scan: Scan | None = None
+    age_anchor: tuple[float, float | None] | None = None  # An age and its time, for the rules to count from.
+    age_is_guessed: bool = False
+    trend_points: int = 0

@@ -1,6 +1,7 @@
-"""When each asset must be looked at again although it has sent nothing."""
+"""When each asset must be looked at again although it has sent nothing. Never is infinity."""
 
 import heapq
+import math
 
 from wearwatch.engine.asset import Asset
 
@@ -9,24 +10,50 @@ QUIET_SECONDS = 5.0
 _COUNTDOWN_REFRESH_SECONDS = 3_600.0
 
 
-def stale_at(asset: Asset) -> float | None:
+def next_due_at(asset: Asset, follow_calendar: bool) -> float:
+    state, due = asset.state, _stale_at(asset)
+    if state.mission or state.scan or state.alerts.shelves:
+        due = min(
+            due, _silent_at(asset), scan_due_at(asset), *(own.until for own in state.alerts.shelves.values())
+        )
+    return min(due, _calendar_due_at(asset)) if follow_calendar and asset.group.monitors else due
+
+
+def note_time(asset: Asset, now: float, follow_calendar: bool) -> bool:
+    """Mark what the time has brought about. Returns whether that was anything."""
+    state, has_changed = asset.state, False
+    if _stale_at(asset) <= now:
+        state.stale = has_changed = True
+    if _silent_at(asset) <= now:
+        state.silent = has_changed = True
+    if follow_calendar and _calendar_due_at(asset) <= now:
+        state.clock, has_changed = now, True
+    return has_changed
+
+
+def scan_due_at(asset: Asset) -> float:
+    scan = asset.state.scan
+    return math.inf if scan is None or scan.due_at is None else scan.due_at
+
+
+def _stale_at(asset: Asset) -> float:
     state = asset.state
     if asset.outlook is None or state.stale or state.sampled_at is None:
-        return None
+        return math.inf
     return state.sampled_at + asset.group.policy.stale_after
 
 
-def silent_at(asset: Asset) -> float | None:
+def _silent_at(asset: Asset) -> float:
     state = asset.state
     if state.mission is None or state.silent or asset.watched_since is None:
-        return None
+        return math.inf
     return max(asset.watched_since, state.sampled_at or 0.0) + asset.group.policy.abort.silent_after
 
 
-def calendar_due_at(asset: Asset) -> float | None:
+def _calendar_due_at(asset: Asset) -> float:
     state = asset.state
     if not asset.group.monitors or state.ts is None:
-        return None
+        return math.inf
     followed_to = max(state.ts, state.clock or state.ts)
     due = followed_to + _COUNTDOWN_REFRESH_SECONDS
     if asset.next_check is not None:
@@ -41,10 +68,15 @@ class Timers:
         self._queue: list[tuple[float, str]] = []
         self._earliest: dict[str, float] = {}
 
-    def wake(self, asset: str, at: float | None) -> None:
-        if at is not None and (asset not in self._earliest or at < self._earliest[asset]):
+    def wake(self, asset: str, at: float) -> None:
+        if at < self._earliest.get(asset, math.inf):
             self._earliest[asset] = at
             heapq.heappush(self._queue, (at, asset))
+            if len(self._queue) > 2 * len(self._earliest) + 100:  # Mostly superseded entries.
+                self._queue = sorted((at, name) for name, at in self._earliest.items())
+
+    def seconds_until_due(self, now: float) -> float | None:
+        return max(self._queue[0][0] - now, 0.0) if self._queue else None
 
     def pop_due(self, now: float) -> list[str]:
         due = []

@@ -1,9 +1,12 @@
-"""What the engine takes: samples and events. Times are seconds since 1970 in UTC."""
+"""What the engine takes: samples, events and commands. Times are seconds since 1970 in UTC."""
 
 from enum import StrEnum
 from typing import TypeAlias
 
 import msgspec
+
+from wearwatch.ingest.commands import Command
+from wearwatch.ingest.readings import Offline, Readings
 
 
 class Sample(msgspec.Struct, frozen=True, gc=False):
@@ -64,4 +67,4 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
         return self.type is EventType.REPLACED and self.component is None
 
 
-Input: TypeAlias = Sample | Event
+Input: TypeAlias = Sample | Event | Readings | Offline | Command

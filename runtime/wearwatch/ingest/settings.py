@@ -74,6 +74,7 @@ def _problems_in_table(
 ) -> Iterator[str]:
     if isinstance(shape, inspect.DictType):
         fields = dict.fromkeys(data, shape.value_type)
+        yield from (problem for name in data for problem in _problems(name, shape.key_type, key))
     else:
         fields = {field.encode_name: field.type for field in shape.fields}
     for name, value in data.items():

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import logging
+import os
 import zlib
 from pathlib import Path
 
@@ -63,6 +64,16 @@ def decode_text(content: bytes, path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text, or a table as CSV or .xlsx.")
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_secret(file: str | None, variable: str) -> str | None:
+    """A password or token from a file, or else from the environment. It never appears in a message."""
+    if file is None:
+        return os.environ.get(variable) or None
+    secret = decode_text(read_content(Path(file)), Path(file)).strip("\n")
+    if not secret or "\n" in secret:
+        raise InputError(f"{file} must hold the secret alone, on one line.")
+    return secret
 
 
 def _marked_encoding(content: bytes) -> str | None:

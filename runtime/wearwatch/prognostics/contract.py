@@ -79,15 +79,31 @@ def lockstep(lengths: Sequence[int] | Ints) -> Iterator[tuple[Ints, Ints]]:
 
 
 def advance_runs(
-    model: Prognoser, states: Floats, lengths: Sequence[int] | Ints, ages: Floats, readings: Floats
+    model: Prognoser,
+    states: Floats,
+    lengths: Sequence[int] | Ints,
+    ages: Floats,
+    readings: Floats,
+    row_states: Floats | None = None,
 ) -> Floats:
-    """Advance `states[i]` over run i's samples, in place. Returns the features of every sample."""
+    """Advance `states[i]` over run i's samples, in place. Returns the features of every sample.
+
+    `row_states` [N, S] is filled with the state after each.
+    """
+    if len(ages) == len(states) and np.all(lengths):
+        features = model.advance(states, ages, readings)
+        if row_states is not None and row_states is not states:
+            row_states[:] = states
+        return features
     features = np.empty((0, 0))
     for runs, rows in lockstep(lengths):
-        stepped = states[runs]
+        stepped = states if len(runs) == len(states) else states[runs]
         step_features = model.advance(stepped, ages[rows], readings[rows])
-        states[runs] = stepped
+        if stepped is not states:
+            states[runs] = stepped
         if not len(features):
             features = np.empty((len(ages), step_features.shape[1]))
         features[rows] = step_features
+        if row_states is not None:
+            row_states[rows] = stepped
     return features

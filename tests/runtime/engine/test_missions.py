@@ -10,8 +10,8 @@ from wearwatch.decisions.policy import Policy
 from wearwatch.decisions.surge import SurgePolicy
 from wearwatch.engine import AssetState, Engine
 from wearwatch.errors import InputError
+from wearwatch.ingest.events import parse_event
 from wearwatch.ingest.inputs import Event, EventType, Handover, Sample, Segment
-from wearwatch.ingest.payloads import parse_event
 from wearwatch.messages import Action, Status
 
 EIGHTY_LEFT = wearing("a", 100, range(1, 21))

@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from wearwatch.checks import Check
 from wearwatch.ingest.histories import Layout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+__all__ = ["Check", "Evidence", "Findings", "Plot"]
 
 
 @dataclass(frozen=True)
@@ -19,13 +22,6 @@ class Evidence:
     truth: Path | None = None
     layout: Layout = field(default_factory=Layout)
     max_rmse: float | None = None
-
-
-@dataclass(frozen=True)
-class Check:
-    name: str
-    ok: bool
-    detail: str
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,74 @@
+"""What `check` tries: each thing that `run` needs, without taking the place of a running daemon."""
+
+import os
+import secrets
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from wearwatch.checks import Check
+from wearwatch.clients.connection import connected
+from wearwatch.config import Config, load_groups
+from wearwatch.daemon.history import History
+from wearwatch.daemon.store import STATE_FILE
+from wearwatch.errors import InputError, RunError
+from wearwatch.topics import render, unshared
+
+_ECHO_SECONDS = 5.0
+
+
+def preflight(config: Config, models: Sequence[str], *, offline: bool = False) -> list[Check]:
+    trials: dict[str, Callable[[], str]] = {
+        "configuration": lambda: f"listens on {', '.join(config.router().filters)}",
+        "models": partial(_try_models, config, models),
+        "state": partial(_try_state, Path(config.state)),
+        "broker": partial(_try_broker, config, offline),
+    }
+    checks = []
+    for name, trial in trials.items():
+        try:
+            checks.append(Check(name, True, trial()))
+        except (InputError, RunError) as error:
+            checks.append(Check(name, False, str(error)))
+    return checks
+
+
+def _try_models(config: Config, models: Sequence[str]) -> str:
+    return "; ".join(
+        f"{', '.join(group.patterns)}: "
+        + ", ".join(
+            f"{own.bundle.name} ({own.kind}, {own.bundle.provider or 'tables'})" for own in group.models
+        )
+        for group in load_groups(config, models)
+    )
+
+
+def _try_state(folder: Path) -> str:
+    nearest = next(own for own in (folder.absolute(), *folder.absolute().parents) if own.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise InputError(f"{nearest} is not a folder that this user can write to. Choose another `state`.")
+    if not (folder / STATE_FILE).exists():
+        return f"will be made in {folder}"
+    return f"{folder / STATE_FILE} holds {History(folder).asset_count():,} assets"
+
+
+def _try_broker(config: Config, offline: bool) -> str:
+    """An access list may drop a message silently, so one must come back to show that publishing works."""
+    broker = config.broker.address()
+    if offline:
+        return f"the settings for {broker} can be read; it was not called"
+    topic = render(config.topics.synced, id=config.id or "check")
+    token, echoed = secrets.token_hex(8).encode(), threading.Event()
+    # Joining a $share group would take messages away from the daemons.
+    filters = [*map(unshared, config.router().filters), topic]
+    with connected(
+        broker, filters, lambda message: echoed.set() if message.payload == token else None
+    ) as client:
+        client.publish(topic, token, qos=1)
+        if not echoed.wait(_ECHO_SECONDS):
+            raise RunError(
+                f"{broker} did not pass on a message to {topic}. Allow it in the broker's access list."
+            )
+    caution = "; its certificate is NOT verified" if broker.tls and not config.broker.verify else ""
+    return f"{broker} takes the connection, the subscriptions and a message{caution}"

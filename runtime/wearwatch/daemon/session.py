@@ -1,0 +1,73 @@
+"""The daemon's own topics on one accepted connection."""
+
+import time
+from collections.abc import Iterable
+from functools import lru_cache
+
+import msgspec
+
+from wearwatch.config import Config
+from wearwatch.daemon.link import Link
+from wearwatch.daemon.publisher import AlertSender, HealthRounds
+from wearwatch.daemon.store import Store
+from wearwatch.daemon.vitals import DaemonStatus
+from wearwatch.daemon.wire import Message
+from wearwatch.limits import MAX_ASSETS
+from wearwatch.topics import render
+
+_LONGEST_TOKEN = 64
+
+
+def last_will(config: Config, daemon_id: str) -> tuple[str, bytes]:
+    return render(config.topics.status, id=daemon_id), msgspec.json.encode(
+        DaemonStatus(status="down", id=daemon_id)
+    )
+
+
+class Session:
+    def __init__(self, link: Link, store: Store, config: Config, daemon_id: str) -> None:
+        topics, source = config.topics, f"wearwatch/{daemon_id}" if config.cloudevents else None
+        self.alerts = AlertSender(link, store, topics, source)
+        self._link = link
+        self._status_topic, self._farewell = last_will(config, daemon_id)
+        self._sync_topic = render(topics.sync, id=daemon_id).encode()
+        self._synced_topic = render(topics.synced, id=daemon_id)
+        self._health_topic = lru_cache(maxsize=MAX_ASSETS)(lambda asset: render(topics.health, asset=asset))
+        self._status = b""
+        self._sync_tokens: list[bytes] = []
+        self._new_tokens: list[bytes] = []
+
+    @property
+    def is_announced(self) -> bool:
+        return bool(self._status)
+
+    def without_syncs(self, messages: list[Message]) -> list[Message]:
+        """Keeps the requests for a sync, to be answered once this batch is committed and its health is out."""
+        tokens = [own.payload[:_LONGEST_TOKEN] for own in messages if own.topic == self._sync_topic]
+        self._new_tokens += tokens
+        return [own for own in messages if own.topic != self._sync_topic] if tokens else messages
+
+    def answer_syncs(self, health: HealthRounds) -> None:
+        if self._new_tokens:
+            health.start_now()
+            self._sync_tokens, self._new_tokens = self._sync_tokens + self._new_tokens, []
+        while self._sync_tokens and health.round_is_over:
+            self._link.publish(self._synced_topic, self._sync_tokens.pop(0), retain=False)
+
+    def publish_health(self, healths: Iterable[tuple[str, bytes]]) -> None:
+        for asset, payload in healths:
+            self._link.publish(self._health_topic(asset), payload)
+
+    def publish_status(self, status: bytes) -> None:
+        if status != self._status and not (self._status and self._link.is_congested):
+            self._status = status
+            self._link.publish(self._status_topic, status)
+
+    def say_farewell(self, deadline: float) -> None:
+        """If the broker does not confirm it in time, the will says the same."""
+        packet_id = self._link.deliver(self._status_topic, self._farewell)
+        while time.monotonic() < deadline:
+            self._link.receive(0.1)
+            if packet_id in self._link.take_delivered():
+                self._link.close(cleanly=True)
+                return

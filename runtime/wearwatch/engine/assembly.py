@@ -1,0 +1,119 @@
+"""Samples from readings that come one sensor at a time, or with no age."""
+
+import math
+
+import msgspec
+
+from wearwatch.decisions.policy import SamplingPolicy
+from wearwatch.engine.rejections import Cause, Refusal
+from wearwatch.engine.state import AssetState, Scan
+from wearwatch.ingest.inputs import Sample
+from wearwatch.ingest.readings import AGE, Readings
+from wearwatch.limits import MAX_READINGS_PER_SAMPLE
+from wearwatch.units import seconds_per
+
+NO_AGE = (
+    "The sample has no 'age' (or 'cycle'), the usage since new. Send it, or have it worked out: under "
+    '[group.sampling], set age = "count" or "elapsed".'
+)
+GUESSED_AGE = (
+    "The age is counted from the first sample, as if the asset was new then. Send a 'usage' event with its "
+    "true age, or set starts_new = true under [group.sampling]."
+)
+
+
+def begins_next_scan(scan: Scan, readings: Readings, policy: SamplingPolicy, now: float | None) -> bool:
+    """A scan is over once a sensor reports again, or the time for joining has passed."""
+    is_late = _time_of(readings, now) - scan.began_at >= policy.join_seconds
+    return is_late or not readings.on_change or any(name in scan.changed for name in readings.values)
+
+
+def join(state: AssetState, readings: Readings, policy: SamplingPolicy, now: float | None) -> None:
+    scan = state.scan = state.scan or Scan()
+    at = _time_of(readings, now)
+    if readings.retained and all(scan.values.get(name) == value for name, value in readings.values.items()):
+        raise Refusal(Cause.REPEATED, "The value has counted already.")
+    if readings.ts is not None and state.order.last_ts is not None and readings.ts < state.order.last_ts:
+        raise Refusal(Cause.LATE, "The value is older than the last sample.")
+    if len(scan.values.keys() | readings.values.keys()) > MAX_READINGS_PER_SAMPLE:
+        raise Refusal(
+            Cause.REFUSED, f"An asset may have {MAX_READINGS_PER_SAMPLE} sensors. Check the topics."
+        )
+    if not scan.changed:
+        scan.began_at, scan.ts, scan.due_at = at, None, None if now is None else now + policy.join_seconds
+    if readings.ts is not None:
+        scan.ts = max(readings.ts, scan.ts or readings.ts)
+    scan.values |= readings.values
+    scan.changed += readings.values
+    scan.good_until |= dict.fromkeys(
+        readings.values, math.inf if readings.until_offline else at + policy.hold_seconds
+    )
+
+
+def close_scan(asset: str, scan: Scan) -> Readings:
+    """Every sensor's last value, or NaN where that has been held for too long."""
+    values = {
+        name: value if name == AGE or scan.began_at <= scan.good_until[name] else math.nan
+        for name, value in scan.values.items()
+    }
+    scan.changed, scan.due_at = [], None
+    return Readings(asset, values, scan.ts)
+
+
+def as_sample(
+    state: AssetState, readings: Readings, policy: SamplingPolicy, unit: str, now: float | None
+) -> Sample | None:
+    """With the age that was sent, or else by the rule. None where it is too soon for another sample."""
+    values, order = dict(readings.values), state.order
+    age = values.pop(AGE, None)
+    if age is None:
+        age = _age_by_rule(state, readings, policy, unit, now)
+    if not values or (
+        order.last_age is not None and 0 <= age - order.last_age <= policy.min_step * (1 - 1e-9)
+    ):
+        return None
+    return Sample(readings.asset, age, values, readings.ts)
+
+
+def note_true_age(state: AssetState, age: float, ts: float | None) -> None:
+    """The rules count on from here. Without a time, from the next sample."""
+    state.age_anchor, state.age_is_guessed = (age, ts), False
+    if state.scan and state.scan.values.get(AGE) and not age:
+        del state.scan.values[AGE]  # It was the last life's.
+
+
+def forget_values(state: AssetState) -> None:
+    state.scan = state.scan and msgspec.structs.replace(state.scan, values={}, good_until={})
+
+
+def _age_by_rule(
+    state: AssetState, readings: Readings, policy: SamplingPolicy, unit: str, now: float | None
+) -> float:
+    if policy.age == "sent":
+        raise Refusal(Cause.REFUSED, NO_AGE)
+    last_ts = state.order.last_ts
+    if (readings.retained and state.sampled_at is not None) or (
+        readings.ts is not None and readings.ts == last_ts
+    ):
+        raise Refusal(Cause.REPEATED, "The sample has counted already.")
+    at = _time_of(readings, now)
+    if state.age_anchor is None:
+        state.age_anchor, state.age_is_guessed = (
+            (state.age or 0.0, None),
+            not (policy.starts_new or state.age),
+        )
+    anchor_age, anchor_ts = state.age_anchor
+    if readings.ts is not None and readings.ts < max(last_ts or -math.inf, anchor_ts or -math.inf):
+        raise Refusal(
+            Cause.LATE, "The sample is older than the last one, or than the event that told the age."
+        )
+    if policy.age == "count":
+        return (state.age or 0.0) + 1
+    if anchor_ts is None:
+        state.age_anchor = anchor_age, anchor_ts = anchor_age, at
+    # The daemon's clock may be set back; an age never is.
+    return max(anchor_age + (at - anchor_ts) / (seconds_per(unit) or math.inf), state.order.last_age or 0.0)
+
+
+def _time_of(readings: Readings, now: float | None) -> float:
+    return (now or 0.0) if readings.ts is None else readings.ts

@@ -1,0 +1,142 @@
+"""One asset's inputs in a batch: whatever is not its next sample is dealt with here, in order."""
+
+from collections import deque
+from typing import TypeAlias
+
+from wearwatch.engine import assembly, ordering
+from wearwatch.engine.asset import Asset
+from wearwatch.engine.batch import Batch
+from wearwatch.engine.ordering import Behind
+from wearwatch.engine.rejections import Cause, Refusal
+from wearwatch.engine.runs import Run, fail
+from wearwatch.errors import InputError
+from wearwatch.ingest.commands import Command
+from wearwatch.ingest.inputs import Event, EventType, Input, Sample
+from wearwatch.ingest.readings import AGE, Readings
+from wearwatch.ingest.times import format_instant
+
+# None stands for the end of the time for joining readings.
+Queue: TypeAlias = deque[tuple[int, Input | None]]
+
+
+def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
+    """Take what stands before the asset's next run of rising samples, and return that run."""
+    state = asset.state
+    while queue:
+        position, item = queue.popleft()
+        is_joining = state.scan and state.scan.changed
+        # The broker may still hold the last sample of an earlier life.
+        if (
+            type(item) is Sample
+            and ordering.is_next(state.order, item)
+            and not (is_joining or (item.retained and state.replaced_at is not None))
+        ):
+            run = Run(asset, [position], [item])
+            while queue and type(following := queue[0][1]) is Sample and following.age > item.age:
+                item = following
+                run.positions.append(queue.popleft()[0])
+                run.samples.append(item)
+            return run
+        try:
+            _take_other(asset, position, item, queue, batch)
+        except Refusal as refusal:
+            batch.reject(position, refusal.cause, str(refusal))
+        except InputError as error:
+            batch.reject(position, Cause.REFUSED, str(error))
+        except Exception as error:
+            fail(asset, position, error, batch)
+    return None
+
+
+def _take_other(asset: Asset, position: int, item: Input | None, queue: Queue, batch: Batch) -> None:
+    scan, policy = asset.state.scan, asset.group.policy.sampling
+    if isinstance(item, Command):
+        _take_command(asset, position, item, batch)
+    elif (
+        scan
+        and scan.changed
+        and (not isinstance(item, Readings) or assembly.begins_next_scan(scan, item, policy, batch.now))
+    ):
+        queue.appendleft((position, item))
+        _close_scan(asset, position, assembly.close_scan(asset.name, scan), queue, batch)
+    elif isinstance(item, Readings):
+        _take_readings(asset, position, item, queue, batch)
+    elif isinstance(item, Sample):
+        _take_behind(asset, position, item, queue, batch)
+    elif isinstance(item, Event):
+        _take_event(asset, position, item, batch)
+    elif item is not None:
+        assembly.forget_values(asset.state)
+        batch.add(position, asset.go_offline(batch.now))
+
+
+def _close_scan(asset: Asset, position: int, readings: Readings, queue: Queue, batch: Batch) -> None:
+    """No one message is at fault for a scan with no age, so the asset is flagged."""
+    if AGE in readings.values or asset.group.policy.sampling.age != "sent":
+        queue.appendleft((position, readings))
+    else:
+        asset.flag("age", assembly.NO_AGE, 1)
+        batch.add(position, asset.settle(batch.now))
+
+
+def _take_readings(asset: Asset, position: int, readings: Readings, queue: Queue, batch: Batch) -> None:
+    group, state = asset.group, asset.state
+    if readings.ts is not None and readings.ts > batch.latest_ts:
+        asset.flag_future(readings.ts)
+        batch.add(position, asset.settle(batch.now))
+        readings = Readings(
+            readings.asset,
+            readings.values,
+            None,
+            readings.retained,
+            readings.on_change,
+            readings.until_offline,
+        )
+        if group.policy.sampling.age == "elapsed":
+            raise Refusal(Cause.REFUSED, "The sample is dated in the future, so its age is not known.")
+    if readings.on_change:
+        assembly.join(state, readings, group.policy.sampling, batch.now)
+        if not group.policy.sampling.join_seconds:
+            queue.appendleft((position, None))
+    elif sample := assembly.as_sample(state, readings, group.policy.sampling, group.unit, batch.now):
+        queue.appendleft((position, sample))
+
+
+def _take_behind(asset: Asset, position: int, sample: Sample, queue: Queue, batch: Batch) -> None:
+    verdict = Behind.REPEAT if sample.retained else ordering.judge_behind(asset.state.order, sample)
+    if verdict is Behind.REPEAT:
+        raise Refusal(Cause.REPEATED, f"The sample at age {sample.age:g} has counted already.")
+    if verdict is Behind.LATE:
+        batch.add(position, asset.take_late_sample(batch.now))
+        last_age = asset.state.order.last_age
+        raise Refusal(Cause.LATE, f"The sample at age {sample.age:g} came after age {last_age:g}.")
+    if verdict is Behind.NEW_LIFE:
+        changes, samples = asset.start_unannounced_life(batch.now)
+        batch.add(position, changes)
+        queue.extendleft((position, early) for early in reversed(samples))
+
+
+def _take_event(asset: Asset, position: int, event: Event, batch: Batch) -> None:
+    if ordering.is_repeated_event(asset.state.event_keys, event):
+        ordering.remember(asset.state.event_keys, event)  # The broker may go on sending it for years.
+        raise Refusal(Cause.REPEATED, f"This {event.type} event has counted already.")
+    if event.ts is not None and event.ts > batch.latest_ts:
+        raise InputError(
+            f"The event is dated {format_instant(event.ts)}, in the future. Set the sender's clock, "
+            'or set clock = "data" in the configuration if the time is simulated.'
+        )
+    changes, refusals = asset.take_event(event, batch.now)
+    batch.add(position, changes)
+    for refusal in refusals:
+        batch.reject(position, Cause.REFUSED, refusal)
+    if event.type is not EventType.USAGE and not refusals:
+        batch.events.append((position, event))
+
+
+def _take_command(asset: Asset, position: int, command: Command, batch: Batch) -> None:
+    """Even one that is refused is remembered: retained, it must not meet a later alert."""
+    is_repeated = command.retained and ordering.is_known(asset.state.command_keys, command)
+    ordering.remember(asset.state.command_keys, command)
+    if is_repeated:
+        raise Refusal(Cause.REPEATED, "This command has counted already.")
+    batch.add(position, asset.obey(command, batch.now))

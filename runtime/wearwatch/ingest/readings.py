@@ -1,0 +1,76 @@
+"""Sensor values that are not yet a sample, and how a plant's own names and layouts map to ours."""
+
+from collections.abc import Iterable
+from datetime import UTC, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import msgspec
+
+AGE = "age"
+
+
+class Readings(msgspec.Struct, frozen=True):
+    """They lack an age, or are only what has changed. The age, if sent, is the value named `AGE`."""
+
+    asset: str
+    values: dict[str, float]
+    ts: float | None = None
+    retained: bool = False
+    on_change: bool = False  # The sensors left out keep their last values...
+    until_offline: bool = False  # ...and with no limit, as the sender's end will be announced.
+
+
+class Offline(msgspec.Struct, frozen=True):
+    """The asset's gateway has announced its own end."""
+
+    asset: str
+
+
+class Tag(NamedTuple):
+    name: str
+    value: float
+    ts: float | None = None
+
+
+class InputConfig(msgspec.Struct, frozen=True, kw_only=True):
+    zone: str = "UTC"  # Of times that name none.
+    path: str | None = None  # Where the readings lie in a payload, such as "d.engine".
+    names: dict[str, str] = {}  # As sent -> as the model knows it, or "age" or "ts".
+    on_change: bool = False  # Messages hold only the sensors that have changed.
+    good_quality: tuple[bool | int | str, ...] = (True, "true", "good", "ok", 192)
+
+    def __post_init__(self) -> None:
+        try:
+            self.time_zone()
+        except (KeyError, ValueError, OSError):
+            raise ValueError(
+                f"'{self.zone}' is not a time zone. Name one like Europe/Berlin or UTC"
+            ) from None
+
+    def time_zone(self) -> tzinfo:
+        return UTC if self.zone == "UTC" else ZoneInfo(self.zone)
+
+
+class Names:
+    """Case and surrounding spaces do not count."""
+
+    def __init__(self, config: InputConfig) -> None:
+        self._ours = {"cycle": AGE, "timestamp": "ts"}
+        self._ours |= {
+            sent.strip().casefold(): ours.strip().casefold() for sent, ours in config.names.items()
+        }
+
+    def ours(self, sent: str) -> str:
+        name = sent.strip().casefold()
+        return self._ours.get(name, name)
+
+
+def scans(tags: Iterable[Tag]) -> list[tuple[dict[str, float], float | None]]:
+    """A gateway may buffer several changes of one tag. In order of time, each repeat begins another scan."""
+    found: list[tuple[dict[str, float], float | None]] = []
+    for tag in sorted(tags, key=lambda tag: tag.ts or 0.0):
+        values = found.pop()[0] if found and tag.name not in found[-1][0] else {}
+        values[tag.name] = tag.value
+        found.append((values, tag.ts))
+    return found

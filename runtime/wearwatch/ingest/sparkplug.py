@@ -1,0 +1,124 @@
+"""Sparkplug B sessions: births name the metrics, data follows in sequence, and a death ends it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from wearwatch.errors import InputError
+from wearwatch.ingest import sparkplug_payload
+from wearwatch.ingest.readings import AGE, InputConfig, Names, Offline, Readings, Tag, scans
+from wearwatch.ingest.samples import checked
+from wearwatch.ingest.times import from_epoch
+from wearwatch.limits import MAX_ASSETS
+from wearwatch.topics import SPARKPLUG_NAMESPACE, SparkplugConfig
+
+_REBIRTH_SECONDS = 5.0  # Between two requests to one node.
+_SESSION_NUMBER = b"bdSeq"
+_CONTROLS = (_SESSION_NUMBER, b"Node Control/", b"Device Control/", b"Properties/")
+
+
+@dataclass
+class _Birth:
+    names: dict[int, bytes]  # By alias.
+    datatypes: dict[bytes, int]
+
+
+@dataclass
+class _Node:
+    births: dict[str, _Birth] = field(default_factory=dict)  # By device; "" is the node itself.
+    session: float | None = None
+    next_seq: int | None = None
+    asked_at: float = -math.inf
+    assets: set[str] = field(default_factory=set)
+
+
+class SparkplugReader:
+    """It forgets at a restart, and then asks each node that speaks to be born again."""
+
+    def __init__(self, config: SparkplugConfig, mapping: InputConfig) -> None:
+        self._config, self._names = config, Names(mapping)
+        self._nodes: dict[tuple[str, str], _Node] = {}
+        self._requests: list[tuple[str, bytes]] = []
+
+    def take_requests(self) -> list[tuple[str, bytes]]:
+        """The topics and payloads of the requests for a rebirth since the last call."""
+        requests, self._requests = self._requests, []
+        return requests
+
+    def read(self, topic: str, content: bytes, now: float) -> list[Readings | Offline]:
+        _, group, kind, name, device = [*topic.split("/"), "", "", ""][:5]
+        if kind not in ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH"):
+            return []
+        payload = sparkplug_payload.decode(content)
+        if (group, name) not in self._nodes and len(self._nodes) >= MAX_ASSETS:
+            raise InputError(f"One daemon follows {MAX_ASSETS} Sparkplug nodes at most.")
+        node = self._nodes.setdefault((group, name), _Node())
+        asset = self._config.asset_name(group, name, device)
+        if kind == "NDEATH":
+            return self._end_session(node, payload)
+        if kind == "NBIRTH":
+            node.births, node.session, node.next_seq = {}, _session_of(payload), payload.seq
+        is_in_sequence = node.next_seq == payload.seq
+        node.next_seq = (payload.seq + 1) % 256 if "" in node.births or kind == "NBIRTH" else None
+        if kind.endswith("BIRTH"):
+            node.births[device] = _birth_of(payload)
+        tags = None if kind == "DDEATH" else self._tags(payload, node.births.get(device))
+        if not is_in_sequence or (tags is None and kind != "DDEATH"):
+            self._ask_for_rebirth(group, name, node, now)
+        if kind == "DDEATH":
+            node.births.pop(device, None)
+            return [Offline(asset)]
+        if tags is None:
+            raise InputError(
+                "The data came without a birth that names its metrics, so a rebirth is requested."
+            )
+        if tags:
+            node.assets.add(asset)
+        found = scans(tags)
+        sent_at = from_epoch(payload.timestamp) if payload.timestamp else None
+        return [
+            Readings(asset, checked(values), ts if len(found) > 1 else sent_at or ts, False, True, True)
+            for values, ts in found
+        ]
+
+    def _tags(self, payload: Any, birth: _Birth | None) -> list[Tag] | None:
+        """None where a metric was not announced."""
+        if birth is None:
+            return None
+        tags = []
+        for metric in payload.metrics:
+            sent = metric.name or (birth.names.get(metric.alias) if metric.HasField("alias") else None)
+            if sent is None or sent not in birth.datatypes:
+                return None
+            name = self._names.ours(sent.decode(errors="replace"))
+            value = sparkplug_payload.value_of(metric, birth.datatypes[sent])
+            if not (
+                metric.is_historical or sent.startswith(_CONTROLS) or (name == AGE and math.isnan(value))
+            ):
+                tags.append(Tag(name, value, from_epoch(metric.timestamp) if metric.timestamp else None))
+        return tags
+
+    @staticmethod
+    def _end_session(node: _Node, payload: Any) -> list[Readings | Offline]:
+        """The broker may publish the will of an old connection after the birth of a new one."""
+        session = _session_of(payload)
+        if None not in (session, node.session) and session != node.session:
+            return []
+        node.births, node.next_seq = {}, None
+        return [Offline(asset) for asset in sorted(node.assets)]
+
+    def _ask_for_rebirth(self, group: str, name: str, node: _Node, now: float) -> None:
+        if self._config.request_rebirth and now - node.asked_at >= _REBIRTH_SECONDS:
+            node.asked_at = now
+            topic = f"{SPARKPLUG_NAMESPACE}/{group}/NCMD/{name}"
+            self._requests.append((topic, sparkplug_payload.rebirth_request(now)))
+
+
+def _birth_of(payload: Any) -> _Birth:
+    names = {metric.alias: metric.name for metric in payload.metrics if metric.HasField("alias")}
+    return _Birth(names, {metric.name: metric.datatype for metric in payload.metrics})
+
+
+def _session_of(payload: Any) -> float | None:
+    numbers = (sparkplug_payload.value_of(own, 0) for own in payload.metrics if own.name == _SESSION_NUMBER)
+    return next(numbers, None)

@@ -1,0 +1,14 @@
+"""The limits on input and on what is kept. Each is well above real use; docs/operations.md lists them."""
+
+MAX_PAYLOAD_BYTES = 4 << 20
+MAX_NESTING = 32
+MAX_SAMPLES_PER_MESSAGE = 10_000
+MAX_READINGS_PER_SAMPLE = 2_000
+MAX_NAME_LENGTH = 200
+MAX_NOTE_LENGTH = 2_000
+MAX_ASSETS = 100_000
+
+ALERT_CHANGES_KEPT = 200_000
+EVENTS_KEPT = 200_000
+REJECTS_KEPT = 1_000
+TREND_POINTS_KEPT = 200  # For each asset.
