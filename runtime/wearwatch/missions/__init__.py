@@ -1,0 +1,1 @@
+"""Planning a fleet's missions, and handing one over after an abort."""
