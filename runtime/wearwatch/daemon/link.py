@@ -91,7 +91,7 @@ class Link:
         self._check(client.loop_misc())
         wire.flush()
         select.select([wire, *also_awaited], [wire] if wire.unsent_bytes else [], [], timeout)
-        messages = wire.pull(_BYTES_PER_BATCH)
+        messages = wire.pull(_MESSAGES_IN_FLIGHT, _BYTES_PER_BATCH)
         while wire.control_bytes:
             self._check(client.loop_read(), is_last=False)
         if not self.is_connected and time.monotonic() > self._answer_due:

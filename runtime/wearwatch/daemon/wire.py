@@ -16,7 +16,7 @@ import msgspec
 from wearwatch.limits import MAX_PAYLOAD_BYTES
 
 _PUBLISH = 3
-_CHUNK_BYTES = 1 << 18
+_CHUNK_BYTES = 1 << 16  # Above a TLS record, so that none is left half read where `select` cannot see it.
 # Of a longer packet only this much is kept: room for any topic, and for a payload to show as too long.
 _LONGEST_PACKET = MAX_PAYLOAD_BYTES + (1 << 17)
 _WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
@@ -53,10 +53,10 @@ class Wire:
         """How much is waiting for paho to read."""
         return len(self._for_paho)
 
-    def pull(self, most_bytes: int) -> list[Message]:
-        """The messages that have arrived, from about `most_bytes` at most."""
+    def pull(self, most_messages: int, most_bytes: int) -> list[Message]:
+        """The messages that have arrived. The limits may be passed by one read."""
         messages: list[Message] = []
-        while most_bytes > 0 and (chunk := self._read()):
+        while most_bytes > 0 and len(messages) < most_messages and (chunk := self._read()):
             most_bytes -= len(chunk)
             discarded = min(self._to_discard, len(chunk))
             self._to_discard -= discarded

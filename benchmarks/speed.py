@@ -1,0 +1,215 @@
+"""The daemon beside a bare paho loop and a hand-written service, on one Mosquitto and one QoS 1 stream.
+
+Run it on an idle machine. Name parts to run only those: throughput, latency, scale, predict, idle.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.rig import MODEL, Cost, Feeder, Fleet, cpu_seconds, rig, stop
+from wearwatch.demo.simulator import simulate_fleet
+
+ASSETS = 1_000
+WARM_ROUNDS = 12
+
+
+def start(running, contender, paper_model=None):
+    if contender == "d":
+        return running.start_daemon()
+    models = {"a": [], "b": [MODEL], "c": [paper_model]}[contender]
+    return running.start_receiver("benchmarks.rivals", str(running.port), *models)
+
+
+def cost_of(running, receiver, assets, rounds, per_message=1, warm=WARM_ROUNDS) -> Cost:
+    fleet = Fleet(assets, warm + rounds)
+    running.measure(receiver, fleet.messages(0, warm, min(per_message, warm)), assets * warm)
+    cost = running.measure(receiver, fleet.messages(warm, warm + rounds, per_message), assets * rounds)
+    stop(receiver)
+    return cost
+
+
+def show(title, cost):
+    print(
+        f"{title:<52}{cost.per_cpu_second:>9,.0f} a CPU-second{cost.samples / cost.wall_seconds:>9,.0f} a second"
+        f"{cost.megabytes:>6.0f} MB",
+        flush=True,
+    )
+    return cost.per_cpu_second
+
+
+def write_fleet(path, assets):
+    fleet = simulate_fleet(dict.fromkeys(map(str, range(assets)), 200))
+    rows = [np.column_stack([np.full(200, int(own.asset)), own.ages, own.readings]) for own in fleet.assets]
+    np.savetxt(
+        path,
+        np.concatenate(rows),
+        "%.10g",
+        ",",
+        header=",".join(("unit", "cycle", *fleet.names)),
+        comments="",
+    )
+    return 200 * assets
+
+
+def paper_sized_model(folder):
+    """Barely trained: its speed does not depend on its weights."""
+    write_fleet(folder / "few.csv", 8)
+    (folder / "short.toml").write_text("steps = 2\nfolds = 2\nmembers = 1\n")
+    options = [
+        "--architecture",
+        "paper",
+        "--cap",
+        "125",
+        "--window",
+        "30",
+        "--settings",
+        folder / "short.toml",
+    ]
+    command = [
+        sys.executable,
+        "-m",
+        "wearwatch",
+        "train",
+        "rul",
+        folder / "few.csv",
+        *options,
+        "--out",
+        folder / "paper",
+    ]
+    subprocess.run(command, check=True, capture_output=True)
+    return str(folder / "paper")
+
+
+def throughput():
+    titles = {
+        "a": "(a) paho, parse only",
+        "b": "(b) hand-written",
+        "c": "(c) with the paper's network",
+        "d": "(d) wearwatch",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        paper = paper_sized_model(Path(folder))
+        for per_message, rounds in ((1, {"a": 80, "b": 6, "c": 3, "d": 80}), (50, {"b": 50, "d": 200})):
+            with rig() as running:
+                rates = {}
+                for key, count in rounds.items():
+                    # The rivals' cost does not depend on the warm-up, which would only take long.
+                    cost = cost_of(
+                        running,
+                        start(running, key, paper),
+                        ASSETS,
+                        count,
+                        per_message,
+                        WARM_ROUNDS if key == "d" else 1,
+                    )
+                    rates[key] = show(f"{titles[key]}, {per_message} a message", cost)
+            print(
+                "  ",
+                ", ".join(f"d/{key} {rates['d'] / rate:.2f}" for key, rate in rates.items() if key != "d"),
+            )
+    for protocol in ("5", "3.1.1"):
+        with rig(window=20) as running:
+            daemon = running.start_daemon(settings=f'broker.protocol = "{protocol}"')
+            show(f"(d) on a stock Mosquitto, MQTT {protocol}", cost_of(running, daemon, ASSETS, 30))
+
+
+def latency(seconds=20):
+    """From a sample to the alert that it raises; for (b), to its answer to those same samples."""
+    fleet, alarming = Fleet(ASSETS, WARM_ROUNDS + seconds, near_failure=True), set()
+    for contender, topic in (("d", "wearwatch/+/alerts/+"), ("b", "wearwatch/+/health")):
+        with rig() as running:
+            running.measure(start(running, contender), fleet.messages(0, WARM_ROUNDS), 1)
+            listener, sent_at = Feeder(running.port, [topic]), {}
+            messages = list(fleet.messages(WARM_ROUNDS, WARM_ROUNDS + seconds))
+            paced = [
+                ((own.split("/")[1], json.loads(body)["age"]), running.feeder.encode(own, body))
+                for own, body in messages
+            ]
+            began = time.perf_counter() + 1
+            for count, (key, packet) in enumerate(paced):
+                time.sleep(max(began + count / 1_000 - time.perf_counter(), 0))
+                sent_at[key] = time.perf_counter()
+                running.feeder.send(packet)
+            running.feeder.sync()
+            time.sleep(0.5)
+            answers = [
+                (at, json.loads(message.payload)) for at, message in listener.heard if not message.retained
+            ]
+        waits = {
+            key: at - sent_at[key] for at, own in answers if (key := (own["asset"], own["age"])) in sent_at
+        }
+        alarming = alarming or set(waits)
+        p50, p99 = 1_000 * np.quantile([waits[key] for key in alarming], (0.5, 0.99))
+        print(
+            f"({contender}) at 1,000 samples a second, {len(alarming)} alerts: median {p50:.1f} ms, p99 {p99:.1f} ms"
+        )
+
+
+def scale(rounds=24):
+    rates = {}
+    for assets, repeats in ((1_000, 5), (10_000, 1)):
+        costs = []
+        for _ in range(repeats):
+            with rig() as running:
+                costs.append(cost_of(running, running.start_daemon(), assets, rounds))
+                began = time.perf_counter()
+                listener = Feeder(running.port, ["wearwatch/_daemon/+/status"])
+                running.start_daemon()
+                ready = next(at for at, own in listener.heard if b'"up"' in own.payload) - began
+        median = statistics.median_low(cost.cpu_seconds for cost in costs)
+        rates[assets] = show(
+            f"(d) with {assets:,} assets", next(own for own in costs if own.cpu_seconds == median)
+        )
+        print(f"   ready {ready:.2f} s after a restart with that state")
+    print(f"   the cost of a sample grows by {rates[1_000] / rates[10_000] - 1:.0%}")
+
+
+def predict():
+    with tempfile.TemporaryDirectory() as folder:
+        for assets, options in ((100, []), (1_000, []), (100, ["--last"]), (1_000, ["--last"])):
+            rows, path = write_fleet(Path(folder) / "fleet.csv", assets), f"{folder}/fleet.csv"
+            command = [
+                sys.executable,
+                "-m",
+                "wearwatch",
+                "predict",
+                path,
+                "--model",
+                MODEL,
+                "--json",
+                *options,
+            ]
+            began, process = time.perf_counter(), subprocess.Popen(command, stdout=subprocess.DEVNULL)
+            used = os.wait4(process.pid, 0)[2]
+            cost = Cost(
+                rows, used.ru_utime + used.ru_stime, time.perf_counter() - began, used.ru_maxrss / 1_000
+            )
+            show(f"predict {' '.join(options)} on {rows:,} rows, start included", cost)
+
+
+def idle(seconds=30):
+    with rig() as running:
+        daemon = running.start_daemon()
+        running.measure(daemon, Fleet(100, 40).messages(0, 40), 1)
+        for title, rate in (("idle", 0), ("at 1 sample a second", 1)):
+            messages, before = Fleet(1, 100).messages(40, 100), cpu_seconds([daemon])
+            for _ in range(seconds):
+                if rate:
+                    running.feeder.send(running.feeder.encode("wearwatch/slow/sensors", next(messages)[1]))
+                time.sleep(1)
+            share = (cpu_seconds([daemon]) - before) / seconds
+            print(f"(d) {title}, 100 assets: {share:.2%} of a core, {daemon.memory_info().rss / 1e6:.0f} MB")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (throughput, latency, scale, predict, idle)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
