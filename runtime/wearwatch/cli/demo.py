@@ -46,6 +46,7 @@ def demo(
         title, scenes = f"Replay of {data.name}", [recorded_scene(data, model or MODEL)]
     else:
         modules = [kind.scene for kind in KINDS.values() if kind.scene and is_built(kind.scene)]
+        modules += ["wearwatch.demo.handover"] * is_built("highspy")
         title, scenes = "Simulated fleet", [import_module(module).scene() for module in modules]
     # So that the broker and the daemon are stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

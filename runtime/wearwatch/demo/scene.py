@@ -14,3 +14,4 @@ class Scene:
     # goes by the data's own time, so `ts` may run as fast as the story needs.
     script: list[tuple[float, Input]]
     settings: str = ""  # More lines for its [[group]] in the configuration.
+    missions: str = ""  # A spec of missions, as TOML. A coordinator is run on it.

@@ -58,6 +58,11 @@ def stage_for(scenes: Sequence[Scene]) -> Iterator[Stage]:
             raise RunError(f"The embedded broker did not start. {_last_line(broker_log)}")
         config.write_text(_configuration(broker, scenes), encoding="utf-8")
         daemon = running.enter_context(_process(["wearwatch", "run", "--config", str(config)], daemon_log))
+        for number, scene in enumerate(scene for scene in scenes if scene.missions):
+            spec = folder / f"missions-{number}.toml"
+            spec.write_text(scene.missions, encoding="utf-8")
+            options = ["--spec", str(spec), "--config", str(config), "--state", str(spec.with_suffix(""))]
+            running.enter_context(_process(["wearwatch", "coordinate", *options], spec.with_suffix(".log")))
         yield Stage(broker, daemon, daemon_log)
 
 
