@@ -133,7 +133,7 @@ def coordinate(
     recovery: Recovery = None,
     plan_topic: Annotated[
         str, typer.Option(metavar="TOPIC", help="For the retained plan.")
-    ] = "wearwatch/_fleet/plan",
+    ] = "wearwatch/_coordinator/plan",
     replan_every: Annotated[
         float, typer.Option(min=0, callback=_finite, help="The fewest seconds between two plans.")
     ] = 5,

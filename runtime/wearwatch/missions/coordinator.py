@@ -95,9 +95,8 @@ class _Coordinator:
         )
         self._published = b""
         while not (stop.is_set() or broken.is_set()):
-            rows, now = fleet.rows(), time.time()
-            standings = live_standings(self._spec, rows, fleet.daemons())
-            aborts = [alert for row in rows for alert in row.alerts if alert.kind is AlertKind.ABORT]
+            now, standings = time.time(), live_standings(self._spec, fleet.rows(), fleet.daemons())
+            aborts = [alert for alert in fleet.open_alerts() if alert.kind is AlertKind.ABORT]
             # With no daemon up, health is out of date, and is no ground for taking a stand-in away.
             answers = (
                 self._dispatcher.follow(standings, aborts, now) if "up" in fleet.daemons().values() else []

@@ -37,7 +37,7 @@ def start_coordinator(plant):
 def wait_for_plan(plant, condition):
     plans = []
     with connected(
-        Broker.from_url(plant.url), ["wearwatch/_fleet/plan"], lambda m: plans.append(json.loads(m.payload))
+        Broker.from_url(plant.url), ["wearwatch/_coordinator/plan"], lambda m: plans.append(json.loads(m.payload))
     ):
         return wait_until(
             lambda: [plan for plan in plans[:] if plan["planned_at"] and condition(plan)], "a plan"
