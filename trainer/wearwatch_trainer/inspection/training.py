@@ -98,7 +98,7 @@ def fit_network(
     )
     with progress_bar("Training", settings.epochs, visible=visible) as advance:
         for _ in range(settings.epochs):
-            for rows in torch.randperm(len(targets)).split(settings.batch_size):
+            for rows in torch.split(torch.randperm(len(targets)), settings.batch_size):
                 # Where the cost has two dips the best interval jumps. A squared error would blur the jump.
                 loss = torch.nn.functional.smooth_l1_loss(
                     network.layers(features[rows]), targets[rows], beta=0.01

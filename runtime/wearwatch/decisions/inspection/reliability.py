@@ -150,7 +150,7 @@ def _rooms_after_damage(room: Floats, mean: Floats, sd: Floats) -> tuple[Floats,
 
 def _surely_past(amount: Floats) -> Floats:
     """A gamma shape, or a Poisson mean, at which the variable all but surely exceeds `amount`."""
-    return amount + 4 * np.sqrt(amount) + 8
+    return np.asarray(amount + 4 * np.sqrt(amount) + 8)
 
 
 def _fatal_shocks(component: Component, left: Floats) -> Floats:

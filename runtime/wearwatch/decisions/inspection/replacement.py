@@ -7,7 +7,9 @@ what worn parts add to the running cost: inspections and downtime per unit of ti
 The set with the lowest sum of the two is replaced.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from wearwatch.decisions.inspection.solver import solve
 from wearwatch.decisions.inspection.spec import Spec
 from wearwatch.decisions.inspection.states import States, allowances, replacement_costs, typical_ages
 
+_PARTS_TO_TRY_ALL_SETS = 5
 _LEAST_GAIN = 1e-3  # Of the running cost. Less is within the solver's own error, and not worth the work.
 
 
@@ -30,10 +33,8 @@ def worth_replacing(spec: Spec, states: States) -> Bools:
     """
     failed = failed_parts(spec, states)
     search = _Search(spec, states.renewed(failed))
-    # Two parts near their limits are worth replacing only together, which single changes would not find.
-    ranks = np.argsort(np.argsort(time_left(spec, search.states), axis=1), axis=1)
-    for count in range(1, len(spec.components) + 1):
-        search.consider(np.arange(len(states)), ranks < count)
+    for sets in _starting_sets(spec, search.states):
+        search.consider(np.arange(len(states)), sets)
     unsettled = np.arange(len(states))
     while unsettled.size:
         before = search.chosen[unsettled]
@@ -47,13 +48,12 @@ def running_cost(spec: Spec, states: States) -> Floats:
     """Inspections and downtime per unit of time at the best interval; infinite where none pays."""
     best = solve(spec, states)
     cost = spec.costs.inspection + spec.costs.downtime * best.downtime
-    return np.divide(cost, best.interval, out=np.full(len(states), np.inf), where=best.interval > 0)
+    return _per_time(cost, best.interval)
 
 
 def replacement_rates(spec: Spec, states: States) -> Floats:
     """[B, n]: what parts cost per unit of time if they are always replaced at this wear."""
-    ages = typical_ages(spec, states)
-    return np.divide(replacement_costs(spec), ages, out=np.full(ages.shape, np.inf), where=ages > 0)
+    return _per_time(replacement_costs(spec), typical_ages(spec, states))
 
 
 def time_left(spec: Spec, states: States) -> Floats:
@@ -85,3 +85,21 @@ class _Search:
         score = outlay[is_open] + running_cost(self._spec, self.states.take(rows).renewed(sets))
         wins = score < self.score[rows] * (1 - _LEAST_GAIN)
         self.chosen[rows[wins]], self.score[rows[wins]] = sets[wins], score[wins]
+
+
+def _starting_sets(spec: Spec, states: States) -> Iterator[Bools]:
+    """Every set of a few parts. Of many: each alone, and the two, three or more nearest their end, since
+    parts near their limits are worth replacing only together.
+    """
+    count = len(spec.components)
+    if count <= _PARTS_TO_TRY_ALL_SETS:
+        sets = np.array(sorted(product((False, True), repeat=count), key=sum))
+    else:
+        sets = np.eye(count, dtype=np.bool_)
+        ranks = np.argsort(np.argsort(time_left(spec, states), axis=1), axis=1)
+        yield from (ranks < size for size in range(1, count + 1))
+    yield from (np.broadcast_to(own, states.wear.shape) for own in sets)
+
+
+def _per_time(costs: Floats, times: Floats) -> Floats:
+    return np.asarray(np.divide(costs, times, out=np.full(times.shape, np.inf), where=times > 0))
