@@ -61,7 +61,7 @@ class Wire:
             discarded = min(self._to_discard, len(chunk))
             self._to_discard -= discarded
             self._unread += chunk[discarded:]
-            if len(self._unread) >= self._wanted:
+            if self._unread and len(self._unread) >= self._wanted:
                 self._split(messages)
         return messages
 

@@ -243,7 +243,7 @@ class Asset:
             return event.age, state.ts if event.ts is None else event.ts
         if event.ts is not None:
             return state.age if is_counted_by_samples else None, event.ts
-        return state.age, now if state.age is None and self.group.monitors else state.ts
+        return state.age, now if now is not None and state.age is None and self.group.monitors else state.ts
 
     def _note_time(self, ts: float | None) -> None:
         if ts is not None and (self.state.ts is None or ts > self.state.ts):
