@@ -35,6 +35,10 @@ def print_fit(fit: "EventFit") -> None:
             for model in fit.models
         ],
     )
+    best = next(model for model in fit.models if model.name == fit.best)
+    if best.intervals != fit.intervals:
+        spans = [(name.replace("_", " "), _span(interval)) for name, interval in best.intervals.items()]
+        print_table(f"Best model: {best.name}", ("parameter", "95% interval"), spans)
     if fit.components:
         print_table(
             "Components",
@@ -131,11 +135,12 @@ def print_training(model: PmModel, metrics: Mapping[str, Any], notes: Sequence[s
 
 def _print_policy(model: PmModel) -> None:
     table, description, unit = model.table, model.description, model.problem.time_unit
+    never = f"not up to {table.oldest_age:,.6g}" if model.problem.wears_out else "never"
     rules: list[list[Any]] = []
     for failures in range(table.actions.shape[1]):
         age = table.first_due(0.0, failures)
         depth = None if age is None else float(model.problem.depths[table.actions_at(age, failures)])
-        rule = ["never" if age is None else f"{age:,.6g}" if age else "any", depth]
+        rule = [never if age is None else f"{age:,.6g}" if age else "any", depth]
         if rules and rules[-1][2:] == rule:
             rules[-1][1] = failures
         else:

@@ -34,7 +34,7 @@ class Record:
     ends_at_failure: bool  # Nothing tells how long it ran after its last failure.
 
     def ages_of(self, entry: Entry) -> Floats:
-        return self.ages[self.entries == entry]
+        return np.asarray(self.ages[self.entries == entry])
 
     @property
     def failures(self) -> Floats:

@@ -59,6 +59,8 @@ _AGE_COLUMNS = (
 _DATE_COLUMNS = ("ts", "timestamp", "datetime", "date")
 _WHEN_COLUMNS = (*_AGE_COLUMNS, *_DATE_COLUMNS, "time", "hour", "day", "week", "month")
 _MOST_AT_ONCE = 10_000
+_LEAST_DATE = 19_000_101  # As digits alone; seconds since 1970 are more still.
+_EPOCH_OF_2001 = 1e9
 
 
 @dataclass(frozen=True)
@@ -99,13 +101,7 @@ class LogFile:
 def read_log_file(path: Path, layout: LogLayout) -> LogFile:
     table = read_table(path)
     column = table.require(layout.age_column, _WHEN_COLUMNS, "--age-column")
-    key = column_key(column)
-    is_dated = key in _DATE_COLUMNS or not (key in _AGE_COLUMNS or table.holds_numbers(column))
-    when = table.times(column, layout.date_order) if is_dated else table.numbers(column, required=True)
-    if not is_dated and when.min() < 0:
-        raise InputError(
-            f"{table.where(int(when.argmin()))}: the age is negative. It is the usage since new."
-        )
+    when, is_dated = _ages_or_dates(table, column, layout.date_order)
     notes: list[str] = []
     entries, component_column = _entries(table, layout, notes)
     assets = _assets(table, layout, notes, taken={column, component_column})
@@ -123,6 +119,26 @@ def read_log_file(path: Path, layout: LogLayout) -> LogFile:
         )
         rows += [read] * max(counts[row], 1)
     return LogFile(path, rows, is_dated, None if is_dated else _unit_of(column), notes)
+
+
+def _ages_or_dates(table: Table, column: str, order: DateOrder | None) -> tuple[Floats, bool]:
+    """The column's values, and whether they are dates."""
+    key = column_key(column)
+    if key not in _AGE_COLUMNS and not table.holds_numbers(column):
+        return table.times(column, order), True
+    values = table.numbers(column, required=True)
+    if key in _DATE_COLUMNS and values.max() < _LEAST_DATE:
+        raise InputError(
+            f"{table.where(0)}: {excerpt(table.texts(column)[0])} in column '{column}' may be a spreadsheet's day "
+            "number or an age. Format the column as dates and save again or, if it holds ages, name it 'age'."
+        )
+    if key in _DATE_COLUMNS or (key == "time" and values.min() > _EPOCH_OF_2001):
+        return table.times(column, order), True
+    if values.min() < 0:
+        raise InputError(
+            f"{table.where(int(values.argmin()))}: the age is negative. It is the usage since new."
+        )
+    return values, False
 
 
 def _assets(table: Table, layout: LogLayout, notes: list[str], taken: set[str | None]) -> list[str]:

@@ -103,6 +103,13 @@ def test_the_stated_period_decides_which_failures_count(read):
     assert told(log) == {("1", None): (0, [(0, "PM"), (10, "FAILURE")], 15), ("2", None): (0, [], 15)}
 
 
+@pytest.mark.parametrize("dates", [("20260105", "20260108"), ("1767571200", "1767830400")])
+@pytest.mark.parametrize("column", ["date", "ts"])
+def test_dates_may_be_digits_alone(read, column, dates):
+    log = read(f"asset,{column},event\na,{dates[0]},start\na,{dates[1]},failure\n")
+    assert told(log) == {("a", None): (0, [(3, "FAILURE")], 3)}
+
+
 def test_a_dated_asset_is_new_at_its_start_row(read):
     log = read("asset,date,event\na,2026-01-01,start\nb,2026-01-05,installed\nb,2026-01-08,failure\n")
     assert told(log) == {("a", None): (0, [], 7), ("b", None): (0, [(3, "FAILURE")], 3)}
@@ -120,6 +127,7 @@ def test_a_dated_asset_is_new_at_its_start_row(read):
         (CLEAN, {"meanings": {"x": "falure"}}, "Did you mean 'failure'"),
         ("unit,days,event,count\na,1,failure,1.5\n", {}, "whole number"),
         ("unit,days,event,restoration\na,1,pm,80\n", {}, "from 0 .* to 1"),
+        ("unit,date,event\na,46027.25,failure\n", {}, "a spreadsheet's day number"),
         ("unit,days\na,1\n", {}, "--means log=failure"),
         ("truck,days,event\na,1,failure\n", {}, "--asset-column"),
         ("unit,date,event\na,03/04/2026,failure\n", {}, "--date-order"),

@@ -75,6 +75,7 @@ def train_network(
         raise InputError(
             f"--shape-spread must be less than the hazard's shape, {problem.hazard[0].shape:.4g}."
         )
+    torch.set_num_threads(1)  # Matrices this small gain nothing from more, and lose much on a busy machine.
     torch.manual_seed(seed)
     random = np.random.default_rng(seed)
     periodic = baseline_schedules(problem, steps)["periodic"]

@@ -63,9 +63,7 @@ class Estimation:
         nudges = np.eye(len(names)) * _NUDGE
 
         def slope(function: Callable[[Floats], Any], point: Floats) -> Floats:
-            return np.array([function(point + nudge) - function(point - nudge) for nudge in nudges]) / (
-                2 * _NUDGE
-            )
+            return np.array([(function(point + by) - function(point - by)) / (2 * _NUDGE) for by in nudges])
 
         def log_likelihood(point: Floats) -> float:
             return self.stretches.log_likelihood(_at(self.parameters, names, point))

@@ -33,7 +33,7 @@ class GeneticRule:
         if fresh := sorted(set(states) - self._decided.keys()):
             _, ages, failures = map(np.array, zip(*fresh, strict=True))
             self._decided.update(zip(fresh, self._breed(left, ages, failures).tolist(), strict=True))
-        return np.array([self._decided[state] for state in states]) * len(fleet.problem.restoration_levels)
+        return np.where([self._decided[state] for state in states], len(fleet.problem.restoration_levels), 0)
 
     def _breed(self, left: int, ages: Floats, failures: Ints) -> Bools:
         random, states = self._random, np.arange(len(ages))[:, None]

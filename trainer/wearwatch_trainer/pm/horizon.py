@@ -85,7 +85,7 @@ def _backwards(problem: Problem, steps: int) -> Iterator[tuple[int, Floats, Floa
     """From the last decision to the first: the steps gone by, the ages that can have been reached, the cost
     to go without a PM [failures, age], and the best PM with its cost to go [age]."""
     fineness = ages_per_step(problem, steps)
-    ages = np.arange(steps * fineness + 1) * (problem.step / fineness)
+    ages = np.linspace(0.0, steps * problem.step, steps * fineness + 1, dtype=np.float64)
     most_expected = steps * float(problem.failure_probability(ages, 0).max())
     failures = np.arange(failures_to_count(problem, most_expected) + 1)[:, None]
     probability = problem.failure_probability(ages, failures)

@@ -76,6 +76,6 @@ def cost_bars(costs: Mapping[str, float]) -> Figure:
     axes = figure.subplots()
     bars = axes.barh([_NAMES[name] for name in names], [costs[name] for name in names])
     axes.bar_label(bars, fmt="%.4g", padding=3)
-    axes.set(xlabel="expected cost")
+    axes.set(xlabel="expected cost", xmargin=0.1, axisbelow=True)
     axes.grid(False, axis="y")
     return figure

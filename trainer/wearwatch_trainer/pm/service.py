@@ -63,7 +63,8 @@ def age_at(problem: Problem, expected_failures: float) -> float:
 
 def _span_of_ages(problem: Problem, at_own_step: float) -> float:
     """Several times the age of the best age-based PM, without making steps that could hold two failures."""
-    longest = max(at_own_step, age_at(problem, 50.0 if problem.wears_out else 3.0))
+    longest = age_at(problem, 50.0 if problem.wears_out else 3.0)
+    longest = max(at_own_step, min(longest, 100 * age_at(problem, 1.0)))
     costs, kept = problem.costs, 1 - max(problem.pm_effect * problem.restoration_levels[-1], 0.02)
     ages = np.geomspace(min(problem.step, longest), longest, 400)
     failures = problem.expected_failures(kept * ages, ages)
@@ -81,7 +82,7 @@ class _Chain:
         self._problem = msgspec.structs.replace(problem, step=table.step)
         rows, columns = table.actions.shape
         self._spacing, self._fineness = table.spacing, round(table.step / table.spacing)
-        self._ages = np.arange(rows) * table.spacing
+        self._ages = np.linspace(0.0, table.oldest_age, rows, dtype=np.float64)
         self._probability = self._problem.failure_probability(self._ages[:, None], np.arange(columns))
         self._step_cost = self._probability * problem.failure_cost(np.arange(columns))
         self._next_row = np.minimum(np.arange(rows) + self._fineness, rows - 1)

@@ -84,6 +84,7 @@ def task_of_log(spec: Spec, log: EventLog, form: str = "best", *, whole_asset: b
         f"a {name} of {end:.3g}": problem_of(ageing.holding(name, end), problem.step)
         for name, ends in intervals.items()
         for end in ends
+        if name == "shape" or fitted is ageing
     }
     ages = stretches.ages(parameters.restoration, 2) * stretches.reference_age
     return Task(

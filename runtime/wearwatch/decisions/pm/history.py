@@ -142,7 +142,9 @@ class History(msgspec.Struct):
         mark = Mark(self.time_of(now), now.ts) if now.age is None else Mark(self.present(now), event.ts)
         if self.life_began and mark.at < self.life_began.at:
             return mark
-        counted = self.latest.at - self.offset if self.latest and self.offset is not None else self.counter_then
+        counted = (
+            self.latest.at - self.offset if self.latest and self.offset is not None else self.counter_then
+        )
         self.life_before = max(counted, now.age or 0.0) - self.counter_then
         if now.age is not None:
             self.counter_then = now.age
@@ -159,11 +161,10 @@ class History(msgspec.Struct):
         for happening in self.happenings:
             if not happening.is_provisional:
                 continue
-            stamps = (latest and latest.ts, happening.ts, reading.ts)
-            if latest and stamps[0] is not None and stamps[1] is not None and stamps[2] is not None:
-                if stamps[1] > stamps[2]:
+            if latest and latest.ts is not None and happening.ts is not None and reading.ts is not None:
+                if happening.ts > reading.ts:
                     continue
-                share = (stamps[1] - stamps[0]) / ((stamps[2] - stamps[0]) or 1.0)
+                share = (happening.ts - latest.ts) / ((reading.ts - latest.ts) or 1.0)
                 happening.at = latest.at + share * (reading.at - latest.at)
             happening.at, happening.is_provisional = min(happening.at, reading.at), False
         self.happenings.sort(key=lambda happening: happening.at)
