@@ -43,7 +43,7 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / STATE_FILE
-        self._lock = _lock(folder)
+        self._lock = lock_folder(folder)
         try:
             self._db = sqlite3.connect(self.path)
             self._prepare()
@@ -214,7 +214,7 @@ def _blanks(count: int) -> str:
     return ", ".join("?" * count)
 
 
-def _lock(folder: Path) -> sqlite3.Connection:
+def lock_folder(folder: Path) -> sqlite3.Connection:
     """Portable, and ended with the process. It has its own file so that others can read the state."""
     try:
         folder.mkdir(parents=True, exist_ok=True)

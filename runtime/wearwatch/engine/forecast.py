@@ -37,7 +37,7 @@ class Forecast:
     life: LifeDistribution  # After repairs.
     due_in: Floats
     surges: Floats
-    row_states: Floats  # The model's state after each row.
+    row_states: Floats  # After each row, what the model needs of its state to say which sensors have moved.
     tracks: list[bytes]  # Of each run, as they are stored.
     surge_tracks: list[bytes]
 
@@ -82,7 +82,8 @@ def forecast(
     tracks = _stacked([state.track or group.new_track for state in states])
     if group.modifier:
         model_ages = ages - np.repeat(list(map(group.modifier[1].age_given_back, modifier_states)), lengths)
-    row_states = tracks if len(samples) == len(runs) else np.empty((len(samples), tracks.shape[1]))
+    drift_size = getattr(model, "drift_size", tracks.shape[1]) if group.explainer else 0
+    row_states = tracks if len(samples) == len(runs) else np.empty((len(samples), drift_size))
     features = advance_runs(model, tracks, lengths, model_ages, _readings(samples, group.inputs), row_states)
     prognosis = model.assess(features)
     life = _after_repairs(group, prognosis.life, states, modifier_states, starts, ages)

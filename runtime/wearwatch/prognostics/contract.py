@@ -62,7 +62,8 @@ class Explainer(Protocol):
     def drift(self, states: Floats) -> Floats:
         """[A, F]: how far each input now lies from the asset's own baseline, in standard deviations of its noise.
 
-        It is signed, and 0 for an input that is a setting or has no baseline yet.
+        It is signed, and 0 for an input that is a setting or has no baseline yet. A model with a
+        large state may say in `drift_size` how many of its first columns this reads.
         """
 
 
@@ -88,12 +89,12 @@ def advance_runs(
 ) -> Floats:
     """Advance `states[i]` over run i's samples, in place. Returns the features of every sample.
 
-    `row_states` [N, S] is filled with the state after each.
+    `row_states` is filled with the state after each, as far as its columns reach.
     """
     if len(ages) == len(states) and np.all(lengths):
         features = model.advance(states, ages, readings)
         if row_states is not None and row_states is not states:
-            row_states[:] = states
+            row_states[:] = states[:, : row_states.shape[1]]
         return features
     features = np.empty((0, 0))
     for runs, rows in lockstep(lengths):
@@ -105,5 +106,5 @@ def advance_runs(
             features = np.empty((len(ages), step_features.shape[1]))
         features[rows] = step_features
         if row_states is not None:
-            row_states[rows] = stepped
+            row_states[rows] = stepped[:, : row_states.shape[1]]
     return features
