@@ -1,5 +1,7 @@
 """Units of age and time. Any word may be a unit; those of the calendar also convert."""
 
+from functools import lru_cache
+
 _DAY = 86_400.0
 _SPELLINGS = {
     0.001: ("ms", "millisecond"),
@@ -37,5 +39,9 @@ def spoken(value: float) -> str:
 def amount(value: float, unit: str) -> str:
     """A value with its unit, as it would be said: "1 cycle", "21 cycles", "3.5 months", "12 s"."""
     number = spoken(value)
-    is_plural = number != "1" and len(unit) > 2 and not unit.endswith("s") and unit not in ("min", "sec")
-    return f"{number} {unit}{'s' if is_plural else ''}"
+    return f"{number} {unit if number == '1' else _plural(unit)}"
+
+
+@lru_cache(maxsize=64)
+def _plural(unit: str) -> str:
+    return unit if len(unit) <= 2 or unit.endswith("s") or unit in ("min", "sec") else f"{unit}s"

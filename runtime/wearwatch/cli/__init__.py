@@ -1,12 +1,14 @@
 """The `wearwatch` command. Exit 0 is success, 1 a failed check or run, and 2 bad usage or input."""
 
+import gc
 import os
 import sys
 
 
 def main() -> None:
-    if sys.argv[1:2] == ["run"]:
-        # The daemon's matrices are small: a pool of BLAS threads would only cost memory and spin.
+    if sys.argv[1:2] in (["run"], ["predict"]):
+        gc.set_threshold(100_000, 20, 20)  # A batch makes many short-lived objects, and no cycles.
+        # The engine's matrices are small: a pool of BLAS threads would only cost memory and spin.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from wearwatch.cli.app import run_command
 

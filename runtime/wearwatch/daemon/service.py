@@ -66,9 +66,7 @@ class _Daemon:
 
     def run(self, load: Callable[[], Setup]) -> None:
         self._log_models()
-        # What exists now stays, so the collector need not walk it again, and may wait for a whole batch.
-        gc.freeze()
-        gc.set_threshold(50_000, 20, 20)
+        gc.freeze()  # What exists now stays, so the collector need not walk it again.
         self._manager.tell("READY=1")
         while not self._signals.stop_wanted:
             self._manager.feed_watchdog()

@@ -13,7 +13,7 @@ from wearwatch.engine.forecast import estimate_from
 from wearwatch.engine.groups import Group
 from wearwatch.engine.mission_watch import silence_concern, with_handover
 from wearwatch.engine.monitoring import Monitoring
-from wearwatch.engine.outlook import Outlook, Verdict
+from wearwatch.engine.outlook import STAYS_CLEAR, STAYS_DUE, Outlook, Verdict
 from wearwatch.engine.state import AssetState, Estimate, Mission, Notice, SampleOrder
 from wearwatch.errors import InputError
 from wearwatch.ingest.commands import Command
@@ -48,10 +48,8 @@ class Asset:
                 self.flag("model", "The model was changed, so the asset is judged as if joined in mid-life.")
             state.track, state.track_model, state.estimate = b"", self.group.fingerprint, None
 
-    def is_quiet(
-        self, samples: Sequence[Sample], stays_clear: bool, stays_due: bool, latest_ts: float
-    ) -> bool:
-        """Whether these samples can change no alert, given what `settled_rows` says of them all."""
+    def is_quiet(self, samples: Sequence[Sample], settled: int, latest_ts: float) -> bool:
+        """Whether these samples can change no alert, given the flags that `settled_rows` gives them all."""
         state, book = self.state, self.state.alerts
         if (
             state.mission
@@ -61,9 +59,13 @@ class Asset:
             or state.order.last_age is None
         ):
             return False
-        if not (stays_due and book.open.keys() == _ONLY_MAINTENANCE if book.open else stays_clear):
+        if not (
+            settled & STAYS_DUE and book.open.keys() == _ONLY_MAINTENANCE
+            if book.open
+            else settled & STAYS_CLEAR
+        ):
             return False
-        return all(sample.ts is None or sample.ts <= latest_ts for sample in samples)
+        return not [sample for sample in samples if sample.ts is not None and sample.ts > latest_ts]
 
     def take_quiet_samples(
         self, samples: Sequence[Sample], estimate: Estimate | None, now: float | None

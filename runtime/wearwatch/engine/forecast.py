@@ -9,7 +9,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from wearwatch.arrays import Bools, Floats, Ints
+from wearwatch.arrays import Floats, Ints
 from wearwatch.decisions.abort import endurance
 from wearwatch.decisions.maintenance import maintenance_time
 from wearwatch.decisions.surge import STATE_SIZE, follow_surges, new_surge_state
@@ -60,9 +60,6 @@ class Forecast:
                 _movements(self.group.explainer, self.group.inputs, self.row_states[rows]),
             )
         )
-
-    def holds_for_whole_runs(self, condition: Bools) -> list[bool]:
-        return list(np.logical_and.reduceat(condition, self.starts).tolist())
 
 
 def forecast(

@@ -1,8 +1,8 @@
 """Whether an input is new. Repeats count once, late samples cannot turn the state back, lives never mix."""
 
 import hashlib
+import struct
 import zlib
-from array import array
 from collections.abc import Sequence
 from enum import Enum, auto
 
@@ -90,4 +90,5 @@ def _key(item: Event | Command) -> str:
 
 
 def _mark(sample: Sample) -> int:
-    return zlib.crc32(array("d", (sample.age, sample.ts or 0.0, *sample.values.values())))
+    values = sample.values
+    return zlib.crc32(struct.pack(f"<{len(values) + 2}d", sample.age, sample.ts or 0.0, *values.values()))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wearwatch.alerts.lifecycle import Concern
-from wearwatch.arrays import Bools
+from wearwatch.arrays import Ints
 from wearwatch.decisions.abort import endurance
 from wearwatch.decisions.policy import Policy
 from wearwatch.engine.assembly import GUESSED_AGE
@@ -28,6 +28,7 @@ from wearwatch.prognostics.distribution import LEVELS
 from wearwatch.units import amount, spoken
 
 _P01, _P05, _P50, _P95 = (int(np.searchsorted(LEVELS, level)) for level in (0.01, 0.05, 0.5, 0.95))
+STAYS_CLEAR, STAYS_DUE = 1, 2
 _ADVICE_NOTICE = 0.2  # Of the horizon.
 _FIGURES = "%.5g " * 6  # As `tidy`, all at once.
 
@@ -227,17 +228,18 @@ class Outlook:
         return Concern(AlertKind.ABORT, Severity.CRITICAL, message, evidence, mission.name)
 
 
-def settled_rows(answer: Forecast) -> tuple[Bools, Bools]:
-    """The rows at which `Outlook.judge` is sure to raise nothing, and sure to keep just `maintenance_due` as it is."""
+def settled_rows(answer: Forecast) -> Ints:
+    """Two flags a row: `judge` is sure to raise nothing, and is sure to leave an open `maintenance_due` as it is."""
     group, life = answer.group, answer.life
     assert group.prognoser is not None
     raised_within, cleared_beyond = _thresholds(group.policy, min(life.cap, group.prognoser.typical_life))
-    is_plain = answer.surges == 0
+    is_plain = (answer.surges == 0) & (not group.monitors)
     is_plain[list(answer.prognosis.faults)] = False
     is_doubted = answer.prognosis.warming_up | answer.prognosis.out_of_range
     stays_clear = np.where(is_doubted, life.quantiles[:, _P05], answer.due_in) > raised_within
     stays_due = (answer.due_in <= cleared_beyond) & (group.policy.maintenance.critical_risk is None)
-    return is_plain & stays_clear, is_plain & stays_due
+    settled: Ints = is_plain * (STAYS_CLEAR * stays_clear | STAYS_DUE * stays_due)
+    return settled
 
 
 def _thresholds(policy: Policy, horizon: float) -> tuple[float, float]:

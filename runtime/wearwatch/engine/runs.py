@@ -5,13 +5,15 @@ one step. Any other goes through every rule, sample by sample, with the same res
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, repeat
 from typing import NamedTuple
 
+import numpy as np
+
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.batch import Batch
-from wearwatch.engine.forecast import Forecast, forecast
+from wearwatch.engine.forecast import forecast
 from wearwatch.engine.groups import Group
 from wearwatch.engine.health import health_of
 from wearwatch.engine.outlook import settled_rows
@@ -37,36 +39,36 @@ def take_runs(group: Group, runs: Sequence[Run], batch: Batch) -> None:
     model = group.prognoser
     if model is None:
         for run in runs:
-            _take_each(run, [None] * len(run.samples), batch)
+            _take_each(run, repeat(None), repeat(0), batch)
         return
     assets, samples = [run.asset for run in runs], [run.samples for run in runs]
     try:
         repairs = [own.monitoring.state_of(group.modifier[0]) for own in assets] if group.modifier else []
         answer = forecast(group, model, [asset.state for asset in assets], samples, repairs)
-        are_quiet = _are_quiet(runs, answer, batch)
-        spans = map(range, answer.starts.tolist(), [*answer.starts[1:].tolist(), len(answer.ages)])
-        wanted = [
-            rows[-1:] if is_quiet and not batch.each_sample else rows
-            for rows, is_quiet in zip(spans, are_quiet, strict=True)
+        settled = settled_rows(answer)
+        are_quiet = [
+            not batch.each_sample and run.asset.is_quiet(run.samples, throughout, batch.latest_ts)
+            for run, throughout in zip(
+                runs, np.bitwise_and.reduceat(settled, answer.starts).tolist(), strict=True
+            )
         ]
-        estimates = answer.estimates(list(chain.from_iterable(wanted)))
+        spans = map(range, answer.starts.tolist(), [*answer.starts[1:].tolist(), len(answer.ages)])
+        wanted = [rows[-1:] if is_quiet else rows for rows, is_quiet in zip(spans, are_quiet, strict=True)]
+        estimates = iter(answer.estimates(list(chain.from_iterable(wanted))))
     except Exception as error:
         _find_culprit(group, runs, error, batch)
         return
-    batch.trend += trend_points(
-        assets, list(chain.from_iterable(samples)), answer, model.typical_life / _TREND_POINTS_PER_LIFE
-    )
-    start = 0
+    step = model.typical_life / _TREND_POINTS_PER_LIFE
+    batch.trend += trend_points(assets, list(chain.from_iterable(samples)), answer, step)
     for run, is_quiet, rows, track, surge_track in zip(
         runs, are_quiet, wanted, answer.tracks, answer.surge_tracks, strict=True
     ):
         state = run.asset.state
         state.track, state.surge_track = track, surge_track
-        if is_quiet and not batch.each_sample:
-            run.asset.take_quiet_samples(run.samples, estimates[start], batch.now)
+        if is_quiet:
+            run.asset.take_quiet_samples(run.samples, next(estimates), batch.now)
         else:
-            _take_each(run, estimates[start : start + len(rows)], batch, is_quiet)
-        start += len(rows)
+            _take_each(run, estimates, settled[rows.start : rows.stop].tolist(), batch)
 
 
 def fail(asset: Asset, position: int, error: Exception, batch: Batch) -> None:
@@ -77,22 +79,13 @@ def fail(asset: Asset, position: int, error: Exception, batch: Batch) -> None:
     batch.reject(position, Cause.INTERNAL, f"{type(error).__name__}: {error}")
 
 
-def _are_quiet(runs: Sequence[Run], answer: Forecast, batch: Batch) -> list[bool]:
-    if answer.group.monitors:
-        return [False] * len(runs)
-    stays_clear, stays_due = map(answer.holds_for_whole_runs, settled_rows(answer))
-    return [
-        run.asset.is_quiet(run.samples, is_clear, is_due, batch.latest_ts)
-        for run, is_clear, is_due in zip(runs, stays_clear, stays_due, strict=True)
-    ]
-
-
-def _take_each(run: Run, estimates: Sequence[Estimate | None], batch: Batch, is_quiet: bool = False) -> None:
+def _take_each(run: Run, estimates: Iterator[Estimate | None], settled: Iterable[int], batch: Batch) -> None:
     asset = run.asset
-    for position, sample, estimate in zip(run.positions, run.samples, estimates, strict=True):
+    for position, sample, own in zip(run.positions, run.samples, settled, strict=False):
+        estimate, alone = next(estimates), (sample,)
         try:
-            if is_quiet:
-                asset.take_quiet_samples((sample,), estimate, batch.now)
+            if asset.is_quiet(alone, own, batch.latest_ts):
+                asset.take_quiet_samples(alone, estimate, batch.now)
             elif changes := asset.take_sample(sample, estimate, batch.latest_ts, batch.now):
                 batch.add(position, changes)
         except Exception as error:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 from datetime import UTC, datetime, tzinfo
 from enum import StrEnum
+from functools import lru_cache
 
 _LATEST = 253_402_214_400.0  # The last day that `datetime` can hold.
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
@@ -27,7 +28,7 @@ def from_epoch(number: float) -> float | None:
 def parse_instant(text: str, zone: tzinfo = UTC, order: DateOrder | None = None) -> float | None:
     """The instant, or None. A time with no zone is in `zone`. 03/04/2026 needs an `order`."""
     text = text.strip()
-    if not _COMPACT_DATE.fullmatch(text):
+    if text[4:5] != "-" and not _COMPACT_DATE.fullmatch(text):
         try:
             return from_epoch(float(text))
         except ValueError:
@@ -56,6 +57,7 @@ def needs_date_order(text: str) -> bool:
     return date is not None and int(date[1]) != int(date[3])
 
 
+@lru_cache(maxsize=256)  # A fleet's samples share their times.
 def format_instant(seconds: float) -> str:
     """RFC 3339 in UTC, with milliseconds only where there are any."""
     moment = datetime.fromtimestamp(min(round(seconds, 3), _LATEST), UTC)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import msgspec
 
-from wearwatch.daemon.store import lock_folder as lock_folder
+from wearwatch.daemon.store import lock_folder
 from wearwatch.errors import InputError, RunError
 from wearwatch.missions.dispatch import Ledger
 
