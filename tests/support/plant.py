@@ -45,13 +45,17 @@ class Plant:
         self._listener = None
         self.start_broker()
 
-    def start_broker(self, settings=""):
-        """With stock settings and, unless `settings` say otherwise, no memory of an earlier run."""
+    def start_broker(self, settings="", *, apart=False):
+        """With stock settings and, unless `settings` say otherwise, no memory of an earlier run.
+
+        With `apart`, the rules of a listener in `settings` do not hold for the plant's own.
+        """
         command = [sys.executable, "-m", "wearwatch.demo.broker", str(self.port)]
         if mosquitto := find_mosquitto():
             config = self.folder / "mosquitto.conf"
             config.write_text(
-                f"user {getpass.getuser()}\nlistener {self.port} {LOOPBACK}\nallow_anonymous true\n{settings}\n"
+                f"per_listener_settings {str(apart).lower()}\nuser {getpass.getuser()}\n"
+                f"listener {self.port} {LOOPBACK}\nallow_anonymous true\n{settings}\n"
             )
             command = [mosquitto, "-c", str(config)]
         self._broker = self._start(command, "broker.log")

@@ -1,5 +1,6 @@
 """Simulated engines for the shipped FD001 model, as inputs and as messages."""
 
+import csv
 import json
 from functools import cache
 
@@ -28,6 +29,19 @@ def flight(asset, life=200, seed=0):
     """All samples of one run to failure."""
     fleet = simulate_fleet({asset: life}, seed)
     return list(fleet.samples(fleet.assets[0]))
+
+
+def write_flights(path, lives):
+    """A CSV file of runs to failure, with the columns unit, cycle and the readings."""
+    fleet = simulate_fleet(lives)
+    rows = [
+        [own.asset, f"{own.age:g}", *own.values.values()]
+        for one in fleet.assets
+        for own in fleet.samples(one)
+    ]
+    with path.open("w", newline="") as out:
+        csv.writer(out).writerows([["unit", "cycle", *fleet.names], *rows])
+    return path
 
 
 def as_message(item):

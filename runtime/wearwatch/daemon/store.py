@@ -4,7 +4,7 @@ import json
 import secrets
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
@@ -43,20 +43,17 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / STATE_FILE
-        self._lock = lock_folder(folder)
-        try:
-            self._db = sqlite3.connect(self.path)
-            self._prepare()
-        except sqlite3.Error as error:
-            self._lock.close()
-            raise self._unusable(error) from error
-        except InputError:
-            self.close()
-            raise
+        with ExitStack() as opened:
+            opened.enter_context(closing(lock_folder(folder)))
+            try:
+                self._db = opened.enter_context(closing(sqlite3.connect(self.path)))
+                self._prepare()
+            except sqlite3.Error as error:
+                raise self._unusable(error) from error
+            self._opened = opened.pop_all()
 
     def close(self) -> None:
-        self._db.close()
-        self._lock.close()
+        self._opened.close()
 
     def daemon_id(self) -> str:
         """Made once, so that a restart resumes the broker's session and no two daemons share one."""
