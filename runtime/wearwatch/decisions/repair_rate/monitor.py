@@ -80,7 +80,7 @@ class RepairMonitor:
             section_for(worst, standings, risk, self.time_unit, is_untimed=is_untimed),
             None if is_untimed and not risk else advice_for(worst, standings, risk, self.time_unit),
             (*concerns, _UNTIMED) if is_untimed else tuple(concerns),
-            self._next_change(state, now, risk is not None) if state.by_calendar else None,
+            self._next_change(state, now, risk) if state.by_calendar else None,
         )
 
     def _terms_for(self, component: str | None, failure_rate: float, required: RateDistribution) -> Terms:
@@ -138,14 +138,17 @@ class RepairMonitor:
             for terms in self._terms
         ]
 
-    def _next_change(self, state: OutageLog, now: float, is_alarmed: bool) -> float | None:
-        """Time alone raises the alert only during an outage, and clears it only outside one."""
+    def _next_change(self, state: OutageLog, now: float, risk: Risk | None) -> float | None:
+        """Time alone raises the alert or makes it critical only during an outage, and clears it only outside one."""
 
         def has_changed(time: float) -> bool:
-            return any(own.risk(is_alarmed=is_alarmed) for own in self._standings(state, time)) != is_alarmed
+            risks = {own.risk(is_alarmed=risk is not None) for own in self._standings(state, time)}
+            if not state.running:
+                return risks == {None}
+            return Risk.ALLOWANCE_SPENT in risks if risk else risks != {None}
 
         early, late = now, now + self._memory
-        if is_alarmed == bool(state.running) or not has_changed(late):
+        if risk is (Risk.ALLOWANCE_SPENT if state.running else None) or not has_changed(late):
             return None
         for _ in range(math.ceil(math.log2(max(self._memory / _CHECK_PRECISION_SECONDS, 1.0)))):
             middle = (early + late) / 2

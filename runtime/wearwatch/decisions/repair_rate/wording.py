@@ -15,6 +15,6 @@ def duration(value: float, unit: str) -> str:
 
 
 def percent(share: float) -> str:
-    """With two digits of what is missing to 100%, so that 99.95% and 99.9% stay apart."""
-    decimals = max(1, -math.floor(math.log10(max(1 - share, 1e-9))) - 1)
+    """With more decimals the nearer it is to 100%, so that 98.95% does not pass for 99%."""
+    decimals = max(1, -math.floor(math.log10(max(1 - share, 1e-9))))
     return f"{100 * share:.{decimals}f}".rstrip("0").rstrip(".") + "%"

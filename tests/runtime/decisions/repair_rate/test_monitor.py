@@ -108,6 +108,13 @@ def test_the_calendar_shows_a_repair_running_over_also_after_a_restart():
     assert changes(engine.process([], now=START + 561 * DAY + 1)) == [("cleared", "overrun")]
 
 
+def test_the_calendar_makes_the_warning_critical_when_the_allowance_is_spent():
+    engine = Engine([group()])
+    assert engine.process([on(0, "failure"), on(99.99, "usage")], now=START + 99.99 * DAY).alerts
+    assert not engine.process([], now=START + 100 * DAY - 5).alerts
+    assert engine.process([], now=START + 100 * DAY + 1).alerts[-1].severity == "critical"
+
+
 def test_a_running_repair_is_reported_before_it_costs_a_good_record_the_target():
     engine, outputs = run([on(0, "usage"), on(720, "failure"), on(785, "usage")])
     assert not outputs.alerts
@@ -250,7 +257,11 @@ def test_the_demo_scene_tells_its_story():
     played = scene()
     outputs = Engine([Group([load_model(played.models[0])])]).process([event for _, event in played.script])
     told = [(alert.asset, alert.state, alert.evidence["risk"]) for alert in outputs.alerts]
-    assert told == [("press-2", "active", "slow_repairs"), ("press-3", "active", "overrun")]
+    assert [(asset, risk) for asset, state, risk in told if state == "active"] == [
+        ("press-2", "slow_repairs"),
+        ("press-3", "overrun"),
+        ("press-3", "allowance_spent"),
+    ]
     assert not outputs.rejections
 
 
