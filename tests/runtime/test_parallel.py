@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from tests.support.cluster import dask_cluster
+from tests.support.fleet_files import write_histories
 from wearwatch import parallel
 from wearwatch.demo.simulator import simulate_fleet
 from wearwatch.demo.stage import LOOPBACK
@@ -55,13 +56,21 @@ def test_a_process_that_dies_is_a_clear_error():
         list(workers.map(os._exit, [1, 1]))
 
 
-def test_a_backtest_is_the_same_here_on_processes_and_on_a_cluster(address, monkeypatch):
+def test_a_backtest_is_the_same_here_on_processes_and_on_a_cluster(address, monkeypatch, cli, tmp_path):
     monkeypatch.setattr(spread, "_SAMPLES_PER_TASK", 300)
     group = Group([load_model("cmapss-fd001")])
     fleet = simulate_fleet({f"engine {number}": 150 + 10 * number for number in range(6)})
     here = replay_lives(group, fleet)
     assert all(life.alert_age for life in here)
     assert spread.spread_over_assets(replay_lives, group, fleet, processes=2) == here
+    command = (
+        "backtest",
+        write_histories(tmp_path / "fleet.csv", fleet),
+        "--model",
+        "cmapss-fd001",
+        "--json",
+    )
+    assert cli(*command, "--cluster", address).json == cli(*command, "--processes", 1).json
     assert spread.spread_over_assets(replay_lives, group, fleet, cluster=address) == here
 
 

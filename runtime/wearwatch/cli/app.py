@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from wearwatch import __version__
-from wearwatch.cli import alerts, common, demo, diagnose, live, models, offline, state
+from wearwatch.cli import alerts, backtest, common, demo, diagnose, live, models, offline, state
 from wearwatch.errors import InputError, RunError
 from wearwatch.kinds import KINDS, is_built
 
@@ -29,7 +29,7 @@ def run_command(arguments: Sequence[str]) -> int:
 def build_app() -> typer.Typer:
     app = _group("Predictive maintenance: train on a plant's records, then get alerts over MQTT.")
     app.callback()(_options)
-    for command in (demo.demo, live.run, live.replay, live.watch, offline.predict, offline.backtest):
+    for command in (demo.demo, live.run, live.replay, live.watch, offline.predict, backtest.backtest):
         app.command()(command)
     for tool in (models.validate, models.export, diagnose.check, diagnose.explain):
         app.command()(tool)

@@ -52,6 +52,10 @@ TimeUnit = Annotated[str | None, typer.Option(help="The unit of age, such as cyc
 Ignore = Annotated[
     list[str] | None, typer.Option(metavar="COLUMN", help="Leave a column out. May be repeated.")
 ]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on, such as tcp://HOST:8786.")
+]
+Processes = Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")]
 DateOrderOption = Annotated[DateOrder | None, typer.Option("--date-order", help="How to read 03/04/2026.")]
 
 

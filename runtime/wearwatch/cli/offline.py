@@ -1,4 +1,4 @@
-"""The commands that run a file through the engine: predict and backtest."""
+"""The predict command, which runs a file through the engine."""
 
 import sys
 from collections.abc import Iterable
@@ -11,15 +11,11 @@ from wearwatch.bundle import Device
 from wearwatch.cli import common
 from wearwatch.cli.fleet_view import HEALTH_HEADER, health_cells
 from wearwatch.config import load_groups, read_config
-from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.engine import Group
 from wearwatch.errors import InputError
-from wearwatch.evaluation.backtest import Backtest, replay_lives, summarise
-from wearwatch.evaluation.predictions import each_health, last_health, read_for, warn_of_training_data
+from wearwatch.evaluation.predictions import each_health, last_health, read_for
 from wearwatch.ingest.histories import Layout
-from wearwatch.ingest.settings import convert
 from wearwatch.messages import Health, encode
-from wearwatch.units import amount
 
 Models = Annotated[
     list[str] | None,
@@ -41,7 +37,7 @@ def predict(
 ) -> None:
     """Estimate remaining life at each row of recorded histories, exactly as the daemon would."""
     config = read_config(config_file)
-    group = _only_group(
+    group = only_group(
         load_groups(msgspec.structs.replace(config, device=device or config.device), models or ())
     )
     histories = read_for(group, files, Layout(asset_column, age_column, None, time_unit, date_order))
@@ -54,61 +50,9 @@ def predict(
         common.print_long_table(title, HEALTH_HEADER, map(health_cells, healths))
 
 
-def backtest(
-    files: common.DataFiles,
-    models: Models = None,
-    lead_time: Annotated[float | None, typer.Option(help="From the alert until the work is done.")] = None,
-    replacement_cost: Annotated[float | None, typer.Option(help="Of planned work. Default: 1.")] = None,
-    failure_cost: Annotated[float | None, typer.Option(help="Of a failure, all in. Default: 10.")] = None,
-    config_file: common.ConfigFile = None,
-    asset_column: common.AssetColumn = None,
-    age_column: common.AgeColumn = None,
-    failed_column: common.FailedColumn = None,
-    time_unit: common.TimeUnit = None,
-    date_order: common.DateOrderOption = None,
-    as_json: common.AsJson = False,
-) -> None:
-    """Replay runs to failure, and show what following the maintenance alerts would have cost."""
-    group = _only_group(load_groups(read_config(config_file), models or ()))
-    options = {"lead_time": lead_time, "replacement_cost": replacement_cost, "failure_cost": failure_cost}
-    stated = {name: value for name, value in options.items() if value is not None}
-    policy = convert(
-        msgspec.structs.asdict(group.policy.maintenance) | stated, MaintenancePolicy, "The options"
-    )
-    group = Group(group.models, msgspec.structs.replace(group.policy, maintenance=policy))
-    histories = read_for(group, files, Layout(asset_column, age_column, failed_column, time_unit, date_order))
-    warn_of_training_data(group, files)
-    result = summarise(replay_lives(group, histories), policy)
-    if as_json:
-        common.print_json(result)
-    else:
-        _print_backtest(result, group.unit)
-
-
-def _only_group(groups: list[Group]) -> Group:
+def only_group(groups: list[Group]) -> Group:
     if len(groups) > 1:
         raise InputError(
             "A file is read by one group's models. Give a configuration with one [[group]], or only --model."
         )
     return Group(groups[0].models, groups[0].policy)
-
-
-def _print_backtest(result: Backtest, unit: str) -> None:
-    common.print_table(
-        f"{result.assets} assets, each taken to fail at its last row; lead time {amount(result.lead_time, unit)}",
-        ("policy", "failures", f"unused life ({unit})", f"cost per {unit}", "against perfect foresight"),
-        [
-            (name.replace("_", " "), own.failures, own.unused_life, own.cost_rate, f"{own.cost_ratio:.3f}")
-            for name, own in result.policies.items()
-        ],
-    )
-    common.say(f"The best fixed age, in hindsight, is {amount(result.best_fixed_age, unit)}.")
-    if result.warning_time_median is not None and result.warning_time_shortest is not None:
-        median, shortest = (
-            amount(result.warning_time_median, unit),
-            amount(result.warning_time_shortest, unit),
-        )
-        common.say(f"Warning time: median {median}, shortest {shortest}.")
-    common.say(f"Never warned: {result.never_warned}. False alerts: {result.false_alerts}.")
-    if result.still_running:
-        common.say(f"{result.still_running} assets that had not failed count only towards the false alerts.")

@@ -11,11 +11,6 @@ from wearwatch.errors import InputError
 if TYPE_CHECKING:
     from wearwatch_trainer.tuning.rul_study import Study
 
-Cluster = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on, such as tcp://HOST:8786.")
-]
-Processes = Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")]
-
 
 def register(groups: common.Groups) -> None:
     groups.tune.command("rul")(tune_rul)
@@ -47,8 +42,8 @@ def tune_rul(
         float | None, typer.Option(help="The one to start from. Default: from the data.")
     ] = None,
     steps: Annotated[int | None, typer.Option(help="Of each training. Default: the architecture's.")] = None,
-    cluster: Cluster = None,
-    processes: Processes = None,
+    cluster: common.Cluster = None,
+    processes: common.Processes = None,
     asset_column: common.AssetColumn = None,
     age_column: common.AgeColumn = None,
     failed_column: common.FailedColumn = None,
