@@ -22,7 +22,8 @@ ASSET_COLUMNS = (
     *("asset", "asset_id", "unit", "unit_id", "unit_number", "unit_nr", "engine", "engine_id"),
     *("machine", "machine_id", "machineid", "equipment", "serial", "run", "id"),
 )
-_TIME_COLUMNS = ("ts", "timestamp", "datetime", "date", "time")
+_DATE_COLUMNS = ("ts", "timestamp", "datetime", "date")
+_TIME_COLUMNS = (*_DATE_COLUMNS, "time")
 _UNIT_OF_AGE_COLUMN = {
     **dict.fromkeys(("cycle", "cycles", "time_in_cycles", "time_cycles"), "cycle"),
     **dict.fromkeys(("hours", "hour", "operating_hours", "run_hours"), "hour"),
@@ -130,7 +131,7 @@ def _read_file(
     age_column = table.require(layout.age_column, (usual.get("age", "age"), *_AGE_COLUMNS), "--age-column")
     failed_column = table.choose(layout.failed_column, ("failed", "failure", "censored"), "--failed-column")
     time_column = table.find(*_TIME_COLUMNS)
-    is_dated = not table.holds_numbers(age_column) or column_key(age_column) in ("ts", "timestamp")
+    is_dated = not table.holds_numbers(age_column) or column_key(age_column) in _DATE_COLUMNS
     if is_dated:
         time_column = age_column
     elif time_column == age_column or (time_column and column_key(time_column) == "time"):
@@ -250,7 +251,8 @@ def asset_names(table: Table, column: str) -> list[str]:
     distinct = set(cells)
     if all(re.fullmatch(r"\d+[.,]0+", cell) for cell in distinct):
         return [cell.rstrip("0")[:-1] for cell in cells]
-    return list(cells)
+    tidied = {cell: " ".join(cell.split()) for cell in distinct}
+    return [tidied[cell] for cell in cells]
 
 
 def _in_order_of_age(

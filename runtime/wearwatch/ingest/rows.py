@@ -33,7 +33,7 @@ def read_rows(path: Path) -> Rows:
         raise InputError(
             f"{path} is an old or locked Excel workbook. Save it as .xlsx or CSV, with no password."
         )
-    text = unicodedata.normalize("NFC", text_files.decode_text(content, path)).replace("\u200b", "")
+    text = _plain(text_files.decode_text(content, path))
     if declared := re.match(r'"?sep=(.)"?.*', text):
         return _text_rows(text[declared.end() :], declared[1], path)
     return _text_rows(text, _sniff_delimiter(text), path)
@@ -118,4 +118,9 @@ def _cell_text(value: object) -> str:
         return value.isoformat()
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return "" if value is None else unicodedata.normalize("NFC", str(value)).strip()
+    return "" if value is None else _plain(str(value)).strip()
+
+
+def _plain(text: str) -> str:
+    """What looks the same is made the same: accents, spaces that do not break, and spaces with no width."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u200b", "")

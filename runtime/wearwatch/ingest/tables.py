@@ -16,9 +16,18 @@ from wearwatch.arrays import Floats
 from wearwatch.errors import InputError, excerpt, suggestion
 from wearwatch.ingest.numbers import decimal_mark, is_missing, is_number, parse_number, reads_either_way
 from wearwatch.ingest.rows import Rows, read_rows
-from wearwatch.ingest.times import DateOrder, date_order, needs_date_order, parse_instant
+from wearwatch.ingest.times import (
+    DateOrder,
+    are_serial_days,
+    date_order,
+    from_serial_days,
+    needs_date_order,
+    parse_instant,
+)
 
 log = logging.getLogger(__name__)
+
+_TOTALS = ("total", "totals", "grand total", "sum", "average", "summe", "gesamt")
 
 
 def column_key(name: str) -> str:
@@ -98,6 +107,10 @@ class Table:
     def times(self, column: str, order: DateOrder | None = None, zone: tzinfo = UTC) -> Floats:
         """The column's dates and times, as seconds since 1970."""
         cells = self.columns[column]
+        if (
+            days := _plain_numbers([cell.replace(",", ".") for cell in cells])
+        ) is not None and are_serial_days(days):
+            return from_serial_days(days, zone)
         order = order or date_order(cells)
         seconds = {cell: parse_instant(cell, zone, order) for cell in set(cells)}
         for row, cell in enumerate(cells):
@@ -150,6 +163,8 @@ def read_table(path: Path) -> Table:
     ]
     if has_header and len(body) > 1 and _is_units_row(rows.cells[body[0]], rows.cells[body[1]]):
         log.warning("%s, line %d: taken for a row of units, and left out.", path, rows.lines[body.pop(0)])
+    if len(body) > 1 and _is_totals_row(rows.cells[body[-1]], rows.cells[body[-2]]):
+        log.warning("%s, line %d: taken for a row of totals, and left out.", path, rows.lines[body.pop()])
     if not body:
         raise InputError(f"{path} has no rows under its header. Check that it is the right file.")
     cells = _rectangle(rows, body, len(top), path)
@@ -190,6 +205,11 @@ def _is_comment(row: list[str]) -> bool:
 def _is_units_row(row: list[str], below: list[str]) -> bool:
     has_digit_first = any(cell[:1].isdigit() for cell in row)
     return not has_digit_first and not any(map(is_number, row)) and any(map(is_number, below))
+
+
+def _is_totals_row(row: list[str], above: list[str]) -> bool:
+    label = next(filter(None, row))
+    return label.casefold().rstrip(":") in _TOTALS and label not in above
 
 
 def _rectangle(rows: Rows, body: list[int], width: int, path: Path) -> list[list[str]]:

@@ -55,8 +55,13 @@ def decode_text(content: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{path} is damaged {encoding} text. Save it again as UTF-8.") from error
-        text = content.decode("cp1252", errors="replace")
-        if "\0" not in text:
+        text = content.decode(errors="replace")
+        strays = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) > 3 * strays:
+            log.warning(
+                "%s has %d bytes that are not UTF-8. If names look wrong, correct them.", path, strays
+            )
+        elif "\0" not in (text := content.decode("cp1252", errors="replace")):
             log.warning(
                 "%s is not UTF-8, so it is read as Windows-1252. If names look wrong, save it as UTF-8.", path
             )

@@ -3,9 +3,13 @@
 import re
 import warnings
 from collections.abc import Iterable
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from enum import StrEnum
 from functools import lru_cache
+
+import numpy as np
+
+from wearwatch.arrays import Floats
 
 _LATEST = 253_402_214_400.0  # The last day that `datetime` can hold.
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
@@ -23,6 +27,16 @@ def from_epoch(number: float) -> float | None:
         if 0 <= number < 1e11 * per_second:
             return number / per_second
     return None
+
+
+def are_serial_days(numbers: Floats) -> bool:
+    """Whether they are a spreadsheet's dates from 1980 to 2079. As seconds, all would fall on 1 January 1970."""
+    return bool(numbers.min() >= 29_221 and numbers.max() < 65_746)
+
+
+def from_serial_days(days: Floats, zone: tzinfo = UTC) -> Floats:
+    start = datetime(1899, 12, 30, tzinfo=zone)
+    return np.array([(start + timedelta(seconds=round(86_400 * own))).timestamp() for own in days.tolist()])
 
 
 def parse_instant(text: str, zone: tzinfo = UTC, order: DateOrder | None = None) -> float | None:

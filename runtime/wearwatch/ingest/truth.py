@@ -34,7 +34,7 @@ def read_truth(path: Path, histories: Histories) -> Floats:
         if len(by_asset) < len(names):
             raise InputError(f"{path} names an asset twice. Give one row per asset, for its last sample.")
         if lacking := [asset for asset in assets if asset not in by_asset]:
-            raise InputError(f"{path} has no row for asset '{lacking[0]}'. Add one.")
+            raise InputError(f"{path} has no row for asset '{lacking[0]}'. Add one, or correct its name.")
         life = np.array([by_asset[asset] for asset in assets])
     if (life < 0).any():
         raise InputError(f"{path} holds a negative remaining life. Correct it.")

@@ -55,6 +55,8 @@ FORMS = {
     "empty rows": table().replace("\r\n", "\r\n,,,\r\n\r\n"),
     "gzip": gzip.compress(table().encode()),
     "unsorted": table([ROWS[0], *ROWS[:0:-1]]),
+    "totals": table([*ROWS, ["Total", 4, 2470.125, 16.75]]),
+    "stray byte": b"Export \xff\r\n" + table().encode(),
     "repeated row": table([*ROWS, ROWS[1]]),
     "n/a": table().replace(",\r\n", ",n/a\r\n"),
 }
@@ -98,6 +100,11 @@ def test_a_date_that_nothing_settles_names_the_option(read):
 def test_a_bad_file_is_refused_by_line_and_cause(read, content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+def test_a_spreadsheets_serial_dates_are_dates_and_spaces_that_look_alike_are_alike(read):
+    (history,) = read("unit,date,p\npump 1,46027.25,1\npump\u00a01,46028.5,2\n").assets
+    assert (history.asset, history.ages.tolist(), history.times[0]) == ("pump 1", [0, 30], 1_767_592_800)
 
 
 def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
