@@ -15,9 +15,9 @@ _SCENARIOS = (
 )
 
 
-def simulated_fleet(assets: int, segments: int, seed: int, spares_per_asset: float = 1.25) -> dict[str, Any]:
+def simulated_fleet(assets: int, segments: int, seed: int, variant: str = "usual") -> dict[str, Any]:
     """A day of missions, as a spec's TOML would read. Four segments an asset take 1.7 times its life."""
-    random = np.random.default_rng(seed)
+    random, spares_per_asset = np.random.default_rng(seed), 0.6 if variant == "few spares" else 1.25
     return {
         "costs": {"per_cycle": 130, "maintenance": 2200, "unscheduled_maintenance": 9000, "abort": 5000},
         "maintenance": {"duration": 2, "restores_to": 125},
@@ -33,7 +33,7 @@ def simulated_fleet(assets: int, segments: int, seed: int, spares_per_asset: flo
             for name, probability, _, margin, wear, supply in _SCENARIOS
         ],
         "asset": [_asset(number, random) for number in range(assets)],
-        "mission": _missions(segments, random),
+        "mission": _missions(segments, variant, random),
     }
 
 
@@ -48,12 +48,15 @@ def _asset(number: int, random: np.random.Generator) -> dict[str, object]:
     }
 
 
-def _missions(segments: int, random: np.random.Generator) -> list[dict[str, object]]:
+def _missions(segments: int, variant: str, random: np.random.Generator) -> list[dict[str, object]]:
     missions: list[dict[str, object]] = []
     while segments:
         count = min(int(random.integers(2, 6)), segments)
         edges = np.cumsum([0, *random.integers(1, 4, count)])
-        edges += random.integers(0, _HOURS - edges[-1] + 1)
+        if variant == "odd times":
+            edges = (edges + random.uniform(0, 60)).round(2)
+        elif variant != "all at once":
+            edges += random.integers(0, _HOURS - edges[-1] + 1)
         lengths = random.integers(20, 56, count)
         parts = [
             {

@@ -16,24 +16,23 @@ from wearwatch.missions.problem import Problem
 from wearwatch.missions.spec import Spec
 
 GAP, SECONDS = 0.02, 60
-# Assets, seed, spares per asset. The example has 1.25.
-CASES = (
-    [(assets, 1, 1.25) for assets in (10, 25, 100)]
-    + [(50, seed, 1.25) for seed in range(1, 6)]
-    + [(50, 1, 0.6)]
-)
+CASES = [  # Assets, seed, variant.
+    *((assets, 1, "usual") for assets in (10, 25, 100)),
+    *((50, seed, "usual") for seed in range(1, 6)),
+    *((50, 1, variant) for variant in ("odd times", "few spares", "all at once")),
+]
 
 
-def measure(assets: int, seed: int, spares: float) -> list[object]:
-    """The limit counts CPU time, so that other work on the machine does not change the result."""
-    document, start = simulated_fleet(assets, 4 * assets, seed, spares), time.process_time()
+def measure(assets: int, seed: int, variant: str) -> list[object]:
+    """The search's limit counts CPU time. HiGHS, which takes over on a small fleet, goes by the wall clock."""
+    document, start = simulated_fleet(assets, 4 * assets, seed, variant), time.process_time()
     problem = Problem(convert(document, Spec, "The simulated fleet"))
     plan = describe(problem, solve(problem, SECONDS, GAP, clock=time.process_time))
     seconds, faults = time.process_time() - start, faults_of(document, json.loads(msgspec.json.encode(plan)))
     return [
         assets,
         4 * assets,
-        spares,
+        variant,
         seed,
         f"{seconds:.1f}",
         f"{plan.gap:.2%}",
@@ -44,12 +43,12 @@ def measure(assets: int, seed: int, spares: float) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--assets", type=int, help="Only the cases of this size.")
-    chosen = parser.parse_args().assets
+    parser.add_argument("--only", nargs="+", default=[], help="Only the cases of these sizes or variants.")
+    chosen = set(parser.parse_args().only)
     print_table(
         f"5 scenarios; stops at a gap of {GAP:.0%} or after {SECONDS} s",
-        ("assets", "segments", "spares per asset", "seed", "CPU s", "gap", "expected cost", "broken rules"),
-        [measure(*case) for case in sorted(CASES) if chosen in (None, case[0])],
+        ("assets", "segments", "variant", "seed", "CPU s", "gap", "expected cost", "broken rules"),
+        [measure(*case) for case in CASES if not chosen or chosen & {str(case[0]), case[2]}],
     )
 
 

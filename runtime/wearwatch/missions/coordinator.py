@@ -49,6 +49,7 @@ class Settings:
 
 def coordinate(spec: Spec, config: Config, settings: Settings) -> None:
     """Run until SIGTERM or Ctrl+C. A broker that is away is waited for."""
+    Problem(spec)  # A spec that cannot be planned is refused now, not once the fleet is heard.
     stop, broker = threading.Event(), config.broker.address()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())

@@ -29,7 +29,7 @@ class Reasons:
         flying, penalty = problem.length[segment] * problem.per_cycle.min(), problem.penalty[segment]
         assets = np.flatnonzero(problem.eligible[:, segment])
         if flying >= penalty:
-            return f"Flying it costs {flying:,.0f}, and its share of the penalty is only {penalty:,.0f}."
+            return f"Flying it costs {flying:,.0f}, and its share of the penalty is {penalty:,.0f}."
         if not len(assets):
             return f"No qualified asset is available at hour {problem.start[segment]:g}."
         need, most = problem.need[segment].min(), problem.life[assets].max()

@@ -13,7 +13,7 @@ from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.missions.problem import TOLERANCE, Problem, Route
 
 _PARTIALS, _LIFE_LEVELS = 2_400, (40, 160)  # The fewer the assets, the more finely lives are told apart.
-_MOST_SUBSETS = 15
+_MOST_SUBSETS, _MOST_SLOTS = 15, 32  # Of any more, each call tries a random choice.
 _ROUTES_PER_ASSET = 4
 
 
@@ -35,14 +35,15 @@ class _Partials(NamedTuple):
     scenarios: Bools  # [W, N]: where that step is really taken.
 
     def take(self, rows: Ints) -> "_Partials":
-        return _Partials(*(field.take(rows, axis=-1) for field in self))
+        return _Partials._make(field.take(rows, axis=-1) for field in self)
 
 
 def cheap_routes(problem: Problem, assets: Ints, prices: Prices, random: np.random.Generator) -> list[Route]:
     """A few for each of `assets`. `random` varies which partial routes count as alike."""
     width, segment_count = len(problem.probability), len(problem.start)
     open_segments = np.flatnonzero(np.isfinite(prices.segments[assets]).any(axis=0))
-    times = np.union1d(problem.start[open_segments], problem.slot_start)
+    slots = random.permutation(len(problem.slot_start))[:_MOST_SLOTS]
+    times = np.union1d(problem.start[open_segments], problem.slot_start[slots])
     arriving: list[list[_Partials]] = [[] for _ in range(len(times) + 1)]
     none, shape = np.full(len(assets), -1), (width, len(assets))
     idle = _Partials(
@@ -65,7 +66,7 @@ def cheap_routes(problem: Problem, assets: Ints, prices: Prices, random: np.rand
         for segment in open_segments[problem.start[open_segments] == time]:
             flights = _fly(problem, partials, segment, prices.segments[partials.asset, segment])
             arriving[np.searchsorted(times, problem.end[segment])].append(flights)
-        for slot in np.flatnonzero(problem.slot_start == time):
+        for slot in slots[problem.slot_start[slots] == time].tolist():
             visits = _maintain(
                 problem, partials, segment_count + slot, prices.slots[:, slot], subsets, weights
             )
