@@ -1,6 +1,6 @@
 """The daemon beside a bare paho loop and a hand-written service, on one Mosquitto and one QoS 1 stream.
 
-Run it on an idle machine. Name parts to run only those: throughput, latency, scale, predict, idle.
+Run it on an idle machine. Name parts to run only those: throughput, latency, scale, predict, int8, idle.
 """
 
 import json
@@ -11,11 +11,17 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 from benchmarks.rig import MODEL, Cost, Feeder, Fleet, cpu_seconds, rig, stop
+from wearwatch.bundle import Graph
 from wearwatch.demo.simulator import simulate_fleet
+from wearwatch.engine import Group
+from wearwatch.evaluation.backtest import replay_lives
+from wearwatch.kinds import load_model, model_in
+from wearwatch.prognostics.rul.design import GRAPH_FILE
 
 ASSETS = 1_000
 WARM_ROUNDS = 12
@@ -195,6 +201,32 @@ def predict():
             show(f"predict {' '.join(options)} on {rows:,} rows, start included", cost)
 
 
+def int8():
+    """Whether a quantised copy of the default network would be worth having."""
+    bundle, fleet = load_model(MODEL).bundle, simulate_fleet({str(life): life for life in range(150, 300, 3)})
+    from onnxruntime.quantization import quantize_dynamic  # Only now is its telemetry off.
+
+    with tempfile.TemporaryDirectory() as folder:
+        quantize_dynamic(bundle.folder / GRAPH_FILE, f"{folder}/int8.onnx")
+        graphs = {
+            "float32": bundle.graph(GRAPH_FILE),
+            "int8": Graph(Path(folder, "int8.onnx").read_bytes(), "int8"),
+        }
+    probe, alerts = bundle.manifest.probes[0].inputs, {}
+    for name, graph in graphs.items():
+        batch, began = (
+            {key: np.resize(rows, (512, len(rows[0]))).astype(np.float32) for key, rows in probe.items()},
+            time.process_time(),
+        )
+        for _ in range(300):
+            graph.run(batch)
+        print(f"{name}: {(time.process_time() - began) / 300 / 512 * 1e6:.2f} µs a row at batch 512")
+        with mock.patch.object(bundle, "graph", return_value=graph):
+            alerts[name] = [life.alert_age for life in replay_lives(Group([model_in(bundle)]), fleet)]
+    moved = sum(ours != theirs for ours, theirs in zip(*alerts.values(), strict=True))
+    print(f"   with int8, maintenance_due comes at another age for {moved} of {len(fleet.assets)} engines")
+
+
 def idle(seconds=30):
     with rig() as running:
         daemon = running.start_daemon()
@@ -210,6 +242,6 @@ def idle(seconds=30):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (throughput, latency, scale, predict, idle)}
+    parts = {part.__name__: part for part in (throughput, latency, scale, predict, int8, idle)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -191,8 +191,7 @@ class _Daemon:
         self._manager.tell("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         old, error = self._setup, None
         try:
-            setup = load()
-            setup.check_can_replace(old)
+            setup = load().succeeding(old)
             engine = setup.new_engine(self._store.load_states())
         except Exception as refusal:
             error = str(refusal)
@@ -204,6 +203,7 @@ class _Daemon:
             if setup.needs_new_link(old):
                 self._hang_up()
                 self._dialer = setup.new_dialer(self._id)
+            self._dialer.broker = setup.broker
             self._setup, self._intake.engine, self._intake.router = setup, engine, setup.router
             self._health.restart(engine.assets)
             gc.unfreeze()

@@ -1,7 +1,7 @@
 """A configuration with its models loaded and its certificates read: all that a reload replaces."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from wearwatch.broker import Broker
 from wearwatch.config import Config, load_groups
@@ -35,17 +35,23 @@ class Setup:
         bundles = dict.fromkeys(model.bundle for group in self.groups for model in group.models)
         return [ServedModel(own.name, own.manifest.kind, own.fingerprint, own.provider) for own in bundles]
 
-    def check_can_replace(self, running: "Setup") -> None:
+    def succeeding(self, running: "Setup") -> "Setup":
+        """This one, fit to take the running one's place. Sparkplug's sessions are kept where they can be."""
         for key in ("id", "state", "page"):
-            if getattr(self.config, key) != getattr(running.config, key):
+            if self._differs(running, key):
                 raise InputError(f"'{key}' cannot change while the daemon runs. Restart it instead.")
+        return (
+            self
+            if self._differs(running, "topics", "input", "sparkplug")
+            else replace(self, router=running.router)
+        )
 
     def needs_new_link(self, running: "Setup") -> bool:
-        """With TLS it always does, as a certificate may have been renewed under the same name."""
-        keys = ("topics", "sparkplug", "cloudevents")
-        return self.broker != running.broker or any(
-            getattr(self.config, key) != getattr(running.config, key) for key in keys
-        )
+        """A renewed certificate or password does not: it serves from the next connection on."""
+        return self._differs(running, "broker", "topics", "sparkplug", "cloudevents")
+
+    def _differs(self, other: "Setup", *keys: str) -> bool:
+        return any(getattr(self.config, key) != getattr(other.config, key) for key in keys)
 
 
 def dialer_for(config: Config, broker: Broker, daemon_id: str) -> Dialer:
