@@ -68,6 +68,11 @@ def test_a_falling_indicator_in_other_units_is_the_same_fit_rescaled():
     assert (other.shape_rate * 3600, other.rate / 1000) == pytest.approx((fit.shape_rate, fit.rate), rel=1e-5)
 
 
+def test_rare_large_jumps_among_noise_are_wear_and_no_replacement():
+    fit = fit_wear(records(20, 30, mean=lambda age: 0.05 * age, noise=0.005), "linear")
+    assert not fit.falling and fit.shape_rate / fit.rate == pytest.approx(0.025, rel=0.5)
+
+
 def smoothed(readings):
     return np.convolve(np.r_[np.zeros(3), readings], np.ones(4) / 4, "valid")
 

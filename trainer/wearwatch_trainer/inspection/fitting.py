@@ -103,17 +103,16 @@ def _refuse_unfit(records: WearRecords, steps: Increments) -> None:
 
 
 def _refuse_replacements(records: WearRecords, steps: Increments) -> None:
-    """A step against the usual direction that undoes most of a life is a new part, not noise."""
-    changes = Increments.of(records).change
-    against = changes * -np.sign(np.median(changes))
-    worst, paths = int(against.argmax()), [path for path in records.paths if len(path.ages) > 1]
-    path = paths[steps.unit[worst]]
-    if against[worst] > max(0.5 * np.ptp(path.readings), 4 * np.quantile(np.abs(changes), 0.75)):
-        raise InputError(
-            f"{excerpt(records.name)} of unit {excerpt(path.unit)} steps back by {against[worst]:g} at age "
-            f"{steps.end[worst]:g}. If the part was replaced, give each life its own unit name, with ages from 0. "
-            "If a reading there is wrong, leave it blank."
-        )
+    """A step far larger than usual that undoes most of a unit's wear is a new part, not noise."""
+    unusual = 4 * np.quantile(np.abs(steps.change), 0.75)
+    for path in records.paths:
+        undone = -np.diff(np.abs(path.readings - path.readings[0]))
+        if (rows := np.flatnonzero(undone > max(0.5 * np.ptp(path.readings), unusual))).size:
+            raise InputError(
+                f"{excerpt(records.name)} of unit {excerpt(path.unit)} steps back by {undone[rows[0]]:g} at age "
+                f"{path.ages[rows[0] + 1]:g}. If the part was replaced, give each life its own unit name, with "
+                "ages from 0. If a reading there is wrong, leave it blank."
+            )
 
 
 def _estimate(steps: Increments, shape: Shape) -> Estimate:
