@@ -10,7 +10,7 @@ from benchmarks.missions_fleet import simulated_fleet
 from tests.support.mission_checker import faults_of
 from wearwatch.cli.common import print_table
 from wearwatch.ingest.settings import convert
-from wearwatch.missions.plan import describe
+from wearwatch.missions.description import describe
 from wearwatch.missions.planner import solve
 from wearwatch.missions.problem import Problem
 from wearwatch.missions.spec import Spec

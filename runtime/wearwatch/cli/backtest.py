@@ -6,6 +6,7 @@ import msgspec
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.missions_tables import print_rules
 from wearwatch.cli.offline import Models, only_group
 from wearwatch.config import load_groups, read_config
 from wearwatch.decisions.policy import MaintenancePolicy
@@ -23,6 +24,14 @@ def backtest(
     lead_time: Annotated[float | None, typer.Option(help="From the alert until the work is done.")] = None,
     replacement_cost: Annotated[float | None, typer.Option(help="Of planned work. Default: 1.")] = None,
     failure_cost: Annotated[float | None, typer.Option(help="Of a failure, all in. Default: 10.")] = None,
+    missions: Annotated[
+        int,
+        typer.Option(min=0, max=1_000, help="Random missions for each asset, to compare the abort rules on."),
+    ] = 50,
+    mission_failure_cost: Annotated[
+        float, typer.Option(min=1, max=1e9, help="Of a failure in flight, in needless aborts.")
+    ] = 100,
+    seed: common.Seed = 0,
     config_file: common.ConfigFile = None,
     cluster: common.Cluster = None,
     processes: common.Processes = None,
@@ -33,7 +42,8 @@ def backtest(
     date_order: common.DateOrderOption = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Replay runs to failure, and show what following the maintenance alerts would have cost."""
+    """Replay runs to failure, and show what following the maintenance and abort alerts would have cost."""
+    from wearwatch.evaluation.missions import backtest_missions
     from wearwatch.evaluation.spread import spread_over_assets
 
     group = only_group(load_groups(read_config(config_file), models or ()))
@@ -46,10 +56,14 @@ def backtest(
     histories = read_for(group, files, Layout(asset_column, age_column, failed_column, time_unit, date_order))
     warn_of_training_data(group, files)
     result = summarise(spread_over_assets(replay_lives, group, histories, cluster, processes), policy)
+    aborts = backtest_missions(group, histories, missions, mission_failure_cost, seed)
     if as_json:
-        common.print_json(result)
-    else:
-        _print_backtest(result, group.unit)
+        common.print_json(vars(result) | {"missions": aborts})
+        return
+    _print_backtest(result, group.unit)
+    if aborts:
+        common.say("")
+        print_rules(aborts, group.unit)
 
 
 def _print_backtest(result: Backtest, unit: str) -> None:

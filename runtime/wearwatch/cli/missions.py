@@ -69,7 +69,7 @@ def plan_missions(
     import time
 
     with common.needs_extra("missions"):
-        from wearwatch.missions.plan import describe
+        from wearwatch.missions.description import describe
         from wearwatch.missions.planner import solve
     from wearwatch.missions.problem import Problem
     from wearwatch.missions.recovered import with_recovery
@@ -132,8 +132,8 @@ def coordinate(
     ),
     recovery: Recovery = None,
     plan_topic: Annotated[
-        str, typer.Option(metavar="TOPIC", help="For the retained plan.")
-    ] = "wearwatch/_coordinator/plan",
+        str | None, typer.Option(metavar="TOPIC", help="Default: wearwatch/_coordinator/plan.")
+    ] = None,
     replan_every: Annotated[
         float, typer.Option(min=0, callback=_finite, help="The fewest seconds between two plans.")
     ] = 5,
@@ -144,7 +144,9 @@ def coordinate(
     with common.needs_extra("missions"):
         import_module("highspy")
     from wearwatch.missions import coordinator
+    from wearwatch.missions.published import PLAN_TOPIC
 
+    plan_topic = PLAN_TOPIC if plan_topic is None else plan_topic
     if (
         not plan_topic
         or plan_topic.startswith("$")

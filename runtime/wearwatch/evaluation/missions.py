@@ -9,7 +9,9 @@ import numpy as np
 
 from wearwatch.arrays import Floats, Ints
 from wearwatch.decisions.abort import AbortPolicy, AbortRule, should_abort
-from wearwatch.evaluation.predictions import LifeTrack
+from wearwatch.engine import Group
+from wearwatch.evaluation.predictions import LifeTrack, life_tracks, prognoser_of
+from wearwatch.ingest.histories import Histories
 
 STATIC = "static_threshold"
 # Shares of how far the model looks ahead.
@@ -19,6 +21,7 @@ _THRESHOLDS = (0.02, 0.04, 0.06, 0.08, 0.1, 0.12, 0.14, 0.16, 0.2, 0.25, 0.3, 0.
 _DECAYS = (0.5, 1, 2, 3, 5, 8)  # Per horizon.
 _RISKS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5)
 _FOLDS = 5
+_MOST_ASSETS = 300
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,22 @@ class MissionBacktest:
     doomed: int  # Longer than the life that was left.
     trial: Trial
     rules: list[RuleOutcome]
+
+
+def backtest_missions(
+    group: Group, histories: Histories, missions_per_asset: int, failure_cost: float, seed: int
+) -> MissionBacktest | None:
+    """On a random sample of a large fleet. An abort must leave the lead time of maintenance to turn back."""
+    failed = [index for index, history in enumerate(histories.assets) if history.failed]
+    if not (failed and missions_per_asset):
+        return None
+    sample = np.sort(np.random.default_rng(seed).permutation(failed)[:_MOST_ASSETS])
+    tracks = life_tracks(group, histories.subset(sample))
+    horizon = min(tracks[0].life.cap, prognoser_of(group).typical_life)
+    turn_back = group.policy.maintenance.lead_time_for(horizon)
+    return compare_rules(
+        tracks, group.policy.abort, Trial(horizon, turn_back, missions_per_asset, failure_cost, seed)
+    )
 
 
 def compare_rules(

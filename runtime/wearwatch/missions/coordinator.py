@@ -19,10 +19,11 @@ from wearwatch.clients.replay import payload_of
 from wearwatch.config import Config
 from wearwatch.errors import RunError
 from wearwatch.ingest.times import format_instant
-from wearwatch.messages import SCHEMA, AlertKind
+from wearwatch.messages import AlertKind
 from wearwatch.missions.dispatch import Dispatcher
 from wearwatch.missions.ledger_file import LedgerFile
 from wearwatch.missions.problem import Problem
+from wearwatch.missions.published import Published
 from wearwatch.missions.recovered import with_recovery
 from wearwatch.missions.replanner import Replanner
 from wearwatch.missions.spec import Spec
@@ -131,15 +132,11 @@ class _Coordinator:
         self._planner.offer(Problem(with_recovery(spec, self._settings.recoveries), settled), notes)
 
     def _publish(self, client: Client, now: float) -> None:
-        fields: dict[str, object] = {
-            "schema": SCHEMA,
-            "planned_at": None,
-            "handovers": self._store.ledger.cases,
-        }
-        if latest := self._planner.plan:
-            fields |= msgspec.structs.asdict(latest[0]) | {"planned_at": format_instant(round(latest[1]))}
-        content = msgspec.json.encode(fields)
+        plan, planned_at = self._planner.plan or (None, None)
+        cases = self._store.ledger.cases
+        content = msgspec.json.encode((planned_at, cases))
         if content != self._published or time.monotonic() >= self._next_heartbeat:
-            message = msgspec.json.encode({"ts": format_instant(round(now))} | fields)
-            client.publish(self._settings.plan_topic, message, qos=1, retain=True)
+            stamp = None if planned_at is None else format_instant(round(planned_at))
+            message = Published(ts=format_instant(round(now)), planned_at=stamp, plan=plan, handovers=cases)
+            client.publish(self._settings.plan_topic, msgspec.json.encode(message), qos=1, retain=True)
             self._published, self._next_heartbeat = content, time.monotonic() + _HEARTBEAT_SECONDS

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wearwatch.missions.plan import Plan, describe
+from wearwatch.missions.description import describe
+from wearwatch.missions.plan import Plan
 from wearwatch.missions.planner import carried_over, solve
 from wearwatch.missions.problem import Problem, Route
 

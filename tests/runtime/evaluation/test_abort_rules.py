@@ -4,6 +4,7 @@ import pytest
 from tests.support.gauge import gauge_engine, normal_life
 from wearwatch.decisions.abort import AbortPolicy, AbortRule
 from wearwatch.decisions.policy import Policy
+from wearwatch.demo.simulator import simulate_fleet
 from wearwatch.evaluation.missions import Trial, compare_rules, first_aborts
 from wearwatch.evaluation.predictions import LifeTrack
 from wearwatch.ingest.histories import History
@@ -56,3 +57,25 @@ def test_an_asset_is_not_scored_by_settings_that_were_tuned_on_it():
 
 def test_assets_that_have_not_failed_give_no_verdict():
     assert compare_rules([track(100), track(100, failed=False)], AbortPolicy(), TRIAL) is None
+
+
+def test_the_command_compares_the_configured_rule_with_the_others(cli, tmp_path):
+    fleet, data, config = (
+        simulate_fleet({"a": 150, "b": 180, "c": 210}),
+        tmp_path / "runs.csv",
+        tmp_path / "c.toml",
+    )
+    rows = [
+        [own.asset, age, *row]
+        for own in fleet.assets
+        for age, row in zip(own.ages, own.readings, strict=True)
+    ]
+    data.write_text("\n".join(",".join(map(str, row)) for row in [["asset", "age", *fleet.names], *rows]))
+    config.write_text(
+        '[[group]]\nmodels = ["cmapss-fd001"]\n[group.abort]\nrule = "remaining_life"\nmargin = 7\n'
+    )
+    result = cli("backtest", data, "--config", config, "--missions", 20, "--json").json["missions"]
+    assert result["missions"] == 60
+    assert result["rules"][1]["settings"] == {"rule": "remaining_life", "margin": 7}
+    assert "static threshold, tuned" in cli("backtest", data, "--config", config, "--missions", 20).out
+    assert cli("backtest", data, "--config", config, "--missions", 0, "--json").json["missions"] is None

@@ -37,7 +37,9 @@ def start_coordinator(plant):
 def wait_for_plan(plant, condition):
     plans = []
     with connected(
-        Broker.from_url(plant.url), ["wearwatch/_coordinator/plan"], lambda m: plans.append(json.loads(m.payload))
+        Broker.from_url(plant.url),
+        ["wearwatch/_coordinator/plan"],
+        lambda m: plans.append(json.loads(m.payload)),
     ):
         return wait_until(
             lambda: [plan for plan in plans[:] if plan["planned_at"] and condition(plan)], "a plan"
@@ -84,15 +86,15 @@ def test_abort_handover_repair_and_return_with_a_restart_in_between(plant, start
     plant.start_daemon("--model", "cmapss-fd001")
     coordinator = start_coordinator()
     plan = wait_for_plan(
-        plant, lambda plan: "Asset jet-74 is left out: it is reserved for ferry." in plan["notes"]
+        plant, lambda plan: "Asset jet-74 is left out: it is reserved for ferry." in plan["plan"]["notes"]
     )
-    assert later_is_flown_by(plan) == []
+    assert later_is_flown_by(plan["plan"]) == []
 
     plant.send(story["handover"][1:])
     assert not wait_for_case(plant, phase="flying", stand_in="jet-74")["returned"]
     plant.send(story["repair"])
     assert wait_for_case(plant, returned=True)["shift_back"]["shift_back"] is False
-    wait_for_plan(plant, lambda plan: later_is_flown_by(plan) == ["jet-27"])
+    wait_for_plan(plant, lambda plan: later_is_flown_by(plan["plan"]) == ["jet-27"])
 
     # A coordinator also outlives its broker.
     plant.stop_broker()

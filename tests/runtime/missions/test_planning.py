@@ -12,7 +12,7 @@ from tests.conftest import ROOT
 from tests.support.mission_checker import brute_force, faults_of
 from wearwatch.ingest.settings import convert
 from wearwatch.missions.bound import solve_pooled
-from wearwatch.missions.plan import describe
+from wearwatch.missions.description import describe
 from wearwatch.missions.planner import carried_over, solve
 from wearwatch.missions.problem import Problem
 from wearwatch.missions.program import Program
