@@ -1,0 +1,171 @@
+"""The `recovery` model as the engine sees it: it offers a repair, and carries the estimate across one."""
+
+import math
+
+import msgspec
+import numpy as np
+
+from wearwatch.arrays import Floats
+from wearwatch.bundle import Bundle
+from wearwatch.decisions.contract import Finding, Situation
+from wearwatch.decisions.recovery.outcome import Outcomes, Prospect
+from wearwatch.decisions.recovery.table import TABLE_FILE, RecoveryTable
+from wearwatch.ingest.inputs import Event, EventType
+from wearwatch.messages import Action, Advice
+from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.units import amount, spoken
+
+_HANDOVER = 0.1  # Of a new asset's life: so long after a repair, the samples alone decide.
+_SURPRISING = 0.05
+_HIGH = int(np.searchsorted(LEVELS, 0.95))
+
+
+class Prediction(msgspec.Struct, frozen=True):
+    """Remaining life right after a repair."""
+
+    age: float
+    mean: float
+    quantiles: list[float]
+    cap: float  # The prognostic model's.
+    handover: float
+
+
+class Repairs(msgspec.Struct, frozen=True):
+    """Of the asset's present life. Ages are as in `Moment`."""
+
+    count: int = 0
+    age_given_back: float = 0.0
+    failed_at: float | None = None
+    prediction: Prediction | None = None
+
+
+class RepairMonitor:
+    section = "repair"
+    time_unit = None
+    state_type = Repairs
+
+    def __init__(self, table: RecoveryTable) -> None:
+        self.outcomes = Outcomes(table)
+
+    def on_event(self, state: Repairs, event: Event, situation: Situation) -> Repairs:
+        if event.starts_new_life:
+            return Repairs()
+        if event.type is EventType.REPAIR:
+            return self._repaired(state, situation)
+        if event.type is EventType.FAILURE and event.component is None:
+            return msgspec.structs.replace(state, failed_at=situation.now.age)
+        if event.type is EventType.RESTORED:
+            return msgspec.structs.replace(state, failed_at=None)
+        return state
+
+    def assess(self, state: Repairs, situation: Situation) -> Finding:
+        before, new_life = _life_now(state, situation), situation.typical_life
+        if before is None or new_life is None:
+            return Finding(Prospect(repairs=state.count, recovery=self.outcomes.recovery(state.count)))
+        prospect = self.outcomes.prospect(
+            before,
+            new_life,
+            situation.life_spread,
+            state.count,
+            situation.policy.maintenance,
+            situation.life_unit or "",
+        )
+        due = situation.life_advice
+        if prospect.choice is None or due is None or due.action not in (Action.MAINTAIN, Action.REPAIR):
+            return Finding(prospect)
+        return Finding(
+            prospect, Advice(prospect.choice, due.due_in, f"{grounds(prospect)} {due.reason}", due.unit)
+        )
+
+    def age_given_back(self, state: Repairs) -> float:
+        return state.age_given_back
+
+    def blend(
+        self, state: Repairs, measured: LifeDistribution | None, ages: Floats
+    ) -> LifeDistribution | None:
+        predicted = state.prediction
+        if predicted is None:
+            return None
+        if measured is None:
+            return LifeDistribution.from_quantiles(
+                _still_left(predicted, ages[0])[None], predicted.cap, _mean(predicted, ages[0])
+            )
+        if ages[0] - predicted.age >= predicted.handover:
+            return None
+        mean, quantiles = measured.mean.copy(), measured.quantiles.copy()
+        for row in np.flatnonzero(ages - predicted.age < predicted.handover).tolist():
+            expected = np.minimum(_still_left(predicted, ages[row]), measured.cap)
+            weight = 1 - max(ages[row] - predicted.age, 0.0) / predicted.handover
+            # Samples that show far less life than was predicted are believed at once: the repair did not take.
+            weight *= min(_share_below(expected, quantiles[row, _HIGH]) / _SURPRISING, 1.0)
+            quantiles[row] = _mixed(expected, quantiles[row], weight)
+            mean[row] += weight * (min(_mean(predicted, ages[row])[0], measured.cap) - mean[row])
+        return LifeDistribution(mean, quantiles, measured.cap)
+
+    def _repaired(self, state: Repairs, situation: Situation) -> Repairs:
+        age, before, new_life = situation.now.age, _life_now(state, situation), situation.typical_life
+        if age is None:
+            return Repairs(state.count + 1, state.age_given_back)
+        since_new = max(age - situation.earlier_lives, 0.0)
+        effective_age = max(since_new - state.age_given_back, 0.0)
+        if before is None or new_life is None:
+            left = max(1 - self.outcomes.recovery(state.count).mean, 0.0)
+            return Repairs(state.count + 1, since_new - left * effective_age)
+        after = self.outcomes.life_after(before, new_life, situation.life_spread, state.count)
+        mean = float(after.mean[0])
+        prediction = Prediction(age, mean, after.quantiles[0].tolist(), before.cap, _HANDOVER * new_life)
+        # The age at which an ordinary asset has as much life left.
+        return Repairs(
+            state.count + 1, since_new - min(max(new_life - mean, 0.0), effective_age), None, prediction
+        )
+
+
+def grounds(prospect: Prospect) -> str:
+    """Why to repair, or why to replace."""
+    life, repair, replace = prospect.life_after, prospect.repair, prospect.replace
+    assert life and repair and replace
+    leaves = f"would leave about {amount(life.p50, life.unit)} (90% between {spoken(life.p05)} and {spoken(life.p95)})"
+    if repair.cost_per_life is None or replace.cost_per_life is None:
+        return f"A repair {leaves}, which is no gain."
+    costs = f"at {repair.cost_per_life:.3g} for each {life.unit} gained against {replace.cost_per_life:.3g}"
+    if prospect.choice is Action.REPAIR:
+        return f"Repair rather than replace: a repair {leaves}, {costs}."
+    if repair.cost_per_life < replace.cost_per_life:
+        return f"Replace rather than repair: a repair {leaves}, and may not outlast the lead time."
+    return f"Replace rather than repair: a repair {leaves}, {costs}."
+
+
+def _life_now(state: Repairs, situation: Situation) -> LifeDistribution | None:
+    """A failed asset has none, whatever its last sample said."""
+    life, age, advice = situation.life, situation.now.age, situation.life_advice
+    has_failed = advice is not None and advice.action is Action.REPAIR
+    if life is not None and (
+        has_failed or (state.failed_at is not None and age is not None and age <= state.failed_at)
+    ):
+        return LifeDistribution(np.zeros(1), np.zeros((1, len(LEVELS))), life.cap)
+    return life
+
+
+def _mean(predicted: Prediction, age: float) -> Floats:
+    return np.array([max(predicted.mean - max(age - predicted.age, 0.0), 0.0)])
+
+
+def _still_left(predicted: Prediction, age: float) -> Floats:
+    return np.maximum(np.array(predicted.quantiles) - max(age - predicted.age, 0.0), 0.0)
+
+
+def _share_below(quantiles: Floats, life: float) -> float:
+    return float(np.interp(life, quantiles, LEVELS, left=0.0, right=1.0))
+
+
+def _mixed(first: Floats, second: Floats, weight: float) -> Floats:
+    """The quantiles of a mixture, which keeps the risk in either part. `weight` is that of the first."""
+    # Just short of each quantile too, since probability may be heaped on one value, such as the cap.
+    both = np.concatenate([first, second])
+    lives = np.sort(np.concatenate([both, np.nextafter(both, -math.inf)]))
+    below = [np.interp(lives, part, LEVELS, left=0.0) for part in (first, second)]
+    return np.maximum(np.interp(LEVELS, weight * below[0] + (1 - weight) * below[1], lives), 0.0)
+
+
+def load(bundle: Bundle) -> RepairMonitor:
+    return RepairMonitor(bundle.document(TABLE_FILE, RecoveryTable))
