@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,7 @@ class Kind:
     trainer: str  # validate(bundle, evidence) -> Findings; export(bundle, out) -> Bundle, from a checkpoint
     commands: tuple[str, ...] = ()  # register(groups)
     scene: str | None = None  # scene() -> Scene, its part in the demo
+    section: tuple[str, str] | None = None  # Its key in `health`, and the module:type of what stands there.
 
 
 KINDS = {
@@ -32,31 +32,34 @@ KINDS = {
     "onnx": Kind("wearwatch.prognostics.own_onnx", "wearwatch_trainer.own_onnx"),
     "hsmm": Kind("wearwatch.prognostics.hsmm", "wearwatch_trainer.hsmm", ("wearwatch.cli.hsmm",)),
     "pm": Kind(
-        "wearwatch.decisions.pm", "wearwatch_trainer.pm", ("wearwatch.cli.pm",), "wearwatch.demo.preventive"
+        "wearwatch.decisions.pm",
+        "wearwatch_trainer.pm",
+        ("wearwatch.cli.pm",),
+        "wearwatch.demo.preventive",
+        ("pm", "wearwatch.decisions.pm.model:PmAdvice"),
     ),
     "repair-rate": Kind(
         "wearwatch.decisions.repair_rate",
         "wearwatch_trainer.repair_rate",
         ("wearwatch.cli.repair_rate",),
         "wearwatch.demo.repair_times",
+        ("repair_rate", "wearwatch.decisions.repair_rate.report:RepairSection"),
     ),
     "inspection": Kind(
         "wearwatch.decisions.inspection",
         "wearwatch_trainer.inspection",
         ("wearwatch.cli.inspection",),
         "wearwatch.demo.inspections",
+        ("inspection", "wearwatch.decisions.inspection.monitor:InspectionOutlook"),
     ),
     "recovery": Kind(
         "wearwatch.decisions.recovery",
         "wearwatch_trainer.recovery",
         ("wearwatch.cli.recovery",),
         "wearwatch.demo.repairs",
+        ("repair", "wearwatch.decisions.recovery.outcome:Prospect"),
     ),
 }
-
-
-def is_built(module: str | None) -> bool:
-    return module is not None and find_spec(module) is not None
 
 
 @dataclass(frozen=True)

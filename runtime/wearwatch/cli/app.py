@@ -10,7 +10,7 @@ import typer
 from wearwatch import __version__
 from wearwatch.cli import alerts, backtest, common, demo, diagnose, live, models, offline, state
 from wearwatch.errors import InputError, RunError
-from wearwatch.kinds import KINDS, is_built
+from wearwatch.kinds import KINDS
 
 
 def run_command(arguments: Sequence[str]) -> int:
@@ -46,7 +46,7 @@ def build_app() -> typer.Typer:
     )
     app.add_typer(state.commands(_group("Move assets between daemons, or retire them.")), name="state")
     modules = [module for kind in KINDS.values() for module in kind.commands]
-    for module in filter(is_built, [*modules, "wearwatch.cli.missions"]):
+    for module in (*modules, "wearwatch.cli.missions"):
         import_module(module).register(groups)
     for name, group in vars(groups).items():
         if group is not app and group.registered_commands:

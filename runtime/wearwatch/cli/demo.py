@@ -3,6 +3,7 @@
 import signal
 import time
 from importlib import import_module
+from importlib.util import find_spec
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +12,7 @@ import typer
 
 from wearwatch.cli import common
 from wearwatch.errors import InputError, RunError
-from wearwatch.kinds import KINDS, is_built
+from wearwatch.kinds import KINDS
 
 if TYPE_CHECKING:
     from wearwatch.demo.scene import Scene
@@ -45,8 +46,8 @@ def demo(
     if data:
         title, scenes = f"Replay of {data.name}", [recorded_scene(data, model or MODEL)]
     else:
-        modules = [kind.scene for kind in KINDS.values() if kind.scene and is_built(kind.scene)]
-        modules += ["wearwatch.demo.handover"] * is_built("highspy")
+        modules = [kind.scene for kind in KINDS.values() if kind.scene]
+        modules += ["wearwatch.demo.handover"] * bool(find_spec("highspy"))
         title, scenes = "Simulated fleet", [import_module(module).scene() for module in modules]
     # So that the broker and the daemon are stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

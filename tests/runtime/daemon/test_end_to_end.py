@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.plant import wait_until
+from tests.support.schemas import check_message
 from tests.support.turbofans import MODEL, WITH_MODEL, as_message, flight
 from wearwatch.demo.stage import LOOPBACK
 
@@ -59,6 +60,8 @@ def test_sigterm_sends_what_is_left_and_says_down(plant):
     assert plant.stop_daemon() == 0
     plant.flush()
     assert (plant.status()["status"], plant.health("a")["age"]) == ("down", 40)
+    for own in plant.messages("/status"):
+        check_message("status", own)
 
 
 def test_the_demo_shows_life_falling_and_alerts_firing():

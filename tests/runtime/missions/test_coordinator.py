@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from tests.support.plant import PATIENCE, wait_until
+from tests.support.schemas import check_message
 from wearwatch.broker import Broker
 from wearwatch.clients.connection import connected
 from wearwatch.demo.handover import SPEC, acts
@@ -41,9 +42,11 @@ def wait_for_plan(plant, condition):
         ["wearwatch/_coordinator/plan"],
         lambda m: plans.append(json.loads(m.payload)),
     ):
-        return wait_until(
+        found = wait_until(
             lambda: [plan for plan in plans[:] if plan["planned_at"] and condition(plan)], "a plan"
         )[-1]
+    check_message("plan", found)
+    return found
 
 
 def wait_for_case(plant, **fields):
