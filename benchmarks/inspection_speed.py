@@ -25,6 +25,7 @@ from wearwatch.ingest.inputs import Event, EventType
 
 EXAMPLE = read_spec(Path(__file__).parents[1] / "examples" / "inspection.toml")
 SIZES = (3, 6, 12, 24, 48, 96)
+LARGEST_PLANNED = 48
 
 
 def grown(size: int) -> Spec:
@@ -43,6 +44,10 @@ def milliseconds(spec: Spec, work: Callable[[States], object], repeats: int = 15
     return 1e3 * float(np.median(times))
 
 
+def planning_time(spec: Spec) -> float:
+    return milliseconds(spec, lambda state: plan_inspection(spec, state.wear[0]), 5)
+
+
 def size_row(size: int) -> list[object]:
     series = grown(size)
     specs = [series, replace(series, structure=Structure.PARALLEL)]
@@ -51,7 +56,7 @@ def size_row(size: int) -> list[object]:
         replace(series, shock_rate=2.0),
     ]
     solving = [milliseconds(spec, partial(solve, spec)) for spec in specs]
-    return [size, *solving, milliseconds(series, lambda state: plan_inspection(series, state.wear[0]), 5)]
+    return [size, *solving, planning_time(series) if size <= LARGEST_PLANNED else None]
 
 
 def main() -> None:

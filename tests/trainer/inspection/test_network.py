@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 
-from tests.support.inspection import SERIES, edited_example
-from wearwatch.bundle import open_bundle
-from wearwatch.decisions.inspection.network import Network
+from tests.support.inspection import PARALLEL, SERIES, edited_example
+from wearwatch.bundle import Graph, open_bundle
+from wearwatch.decisions.inspection.network import Network, graph_inputs
 from wearwatch.decisions.inspection.solver import solve
 from wearwatch.decisions.inspection.spec import SPEC_FILE, Spec
+from wearwatch_trainer.export.graphs import to_onnx
 from wearwatch_trainer.inspection.accuracy import measure_network, training_states
-from wearwatch_trainer.inspection.training import Settings, train_inspection
+from wearwatch_trainer.inspection.training import Settings, fit_network, train_inspection
 
 ONE_PART = """
 time_unit = "hour"
@@ -53,6 +54,17 @@ def test_training_states_stay_within_the_stated_ranges():
 def test_the_measure_sees_intervals_that_are_a_fifth_too_long():
     measured = measure_network(SERIES, lambda states: 1.2 * solve(SERIES, states).interval, 40).metrics
     assert measured["r2"] < 0.95 and measured["extra_cost_mean"] > 0.01
+
+
+def test_for_a_redundant_system_the_exported_network_jumps_and_never_passes_between():
+    states = training_states(PARALLEL, 600, 0)
+    intervals, inputs = np.where(states.wear[:, 0] > 8, 6.0, 2.0), graph_inputs(states)
+    network = fit_network(
+        PARALLEL, states, intervals, Settings(epochs=30, width=16, depth=1, learning_rate=0.02), 0
+    )
+    answers = Graph(to_onnx(network, inputs, ["interval"]).content, "jump").run(inputs)[0][:, 0]
+    assert np.mean(np.abs(answers / intervals - 1) < 0.1) > 0.9
+    assert not ((answers > 2.6) & (answers < 4.6)).any()
 
 
 def test_a_short_training_learns_and_records_how(trained):

@@ -11,6 +11,10 @@ from wearwatch.decisions.inspection.states import States, allowances
 class IntervalNetwork(nn.Module):
     """Its units are the paper's sigmoids in their centred form, tanh. It learns the interval's logarithm,
     since an error costs by its share of the interval.
+
+    With redundancy the cost has several dips, and the best interval jumps from one to another. A single
+    output would pass through the dear intervals between them, so several `branches` each follow a dip,
+    and a score for each picks one.
     """
 
     allowance: Tensor
@@ -21,8 +25,9 @@ class IntervalNetwork(nn.Module):
     spread: Tensor
     log_interval_centre: Tensor
 
-    def __init__(self, spec: Spec, width: int, depth: int) -> None:
+    def __init__(self, spec: Spec, width: int, depth: int, branches: int = 1) -> None:
         super().__init__()
+        self.branches = branches
         own = States.of(spec, allowances(spec))
         size = 4 * len(spec.components) + 1
         constants = {
@@ -41,7 +46,7 @@ class IntervalNetwork(nn.Module):
             for inputs in [size] + [width] * (depth - 1)
             for layer in (nn.Linear(inputs, width), nn.Tanh())
         ]
-        self.layers = nn.Sequential(*hidden, nn.Linear(width, 1))
+        self.layers = nn.Sequential(*hidden, nn.Linear(width, 2 * branches - 1))
 
     def features(self, wear: Tensor, shape_rate: Tensor, rate: Tensor, shock_rate: Tensor) -> Tensor:
         """Free of units. The second is the logarithm of each part's mean time left, less a constant."""
@@ -54,7 +59,21 @@ class IntervalNetwork(nn.Module):
         raw = torch.cat([left, time_left, log_shape_rate, log_rate, shock_rate / self.own_shock_rate], dim=1)
         return (raw - self.centre) / self.spread
 
+    def spread_branches(self, targets: Tensor) -> None:
+        """Start them apart, over the range of the targets. Else one may claim every state."""
+        levels = (torch.arange(self.branches) + 0.5) / self.branches
+        *_, output_bias = self.layers.parameters()
+        output_bias.data[: self.branches] = torch.quantile(targets, levels)
+
+    def proposals(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Each branch's centred log interval, and its score. The first score is 0."""
+        outputs = self.layers(features)
+        scores = torch.cat([0 * outputs[:, :1], outputs[:, self.branches :]], dim=1)
+        return outputs[:, : self.branches], scores
+
     def forward(self, wear: Tensor, shape_rate: Tensor, rate: Tensor, shock_rate: Tensor) -> Tensor:
-        return torch.exp(
-            self.layers(self.features(wear, shape_rate, rate, shock_rate)) + self.log_interval_centre
-        )
+        features = self.features(wear, shape_rate, rate, shock_rate)
+        if self.branches == 1:
+            return torch.exp(self.layers(features) + self.log_interval_centre)
+        logs, scores = self.proposals(features)
+        return torch.exp(logs.gather(1, scores.argmax(dim=1, keepdim=True)) + self.log_interval_centre)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch.nn.functional import smooth_l1_loss
 
 from wearwatch.arrays import Floats
 from wearwatch.bundle import Bundle, Graph, ModelInput, Training, hash_files
@@ -24,6 +25,9 @@ from wearwatch_trainer.inspection.policies import interval_when_new
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _STATES_PER_STEP = 500
+_BRANCHES = 4
+_TOLERANCE = 0.01  # Of the log interval. Errors count by their square below it, and by their size above.
+_BRANCH_REACH = 0.04  # How near a branch must come to claim a state.
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,8 @@ def export_again(bundle: Bundle, out: Path) -> Bundle:
 def checkpoint_of(bundle: Bundle) -> IntervalNetwork:
     weights = bundle.tables(CHECKPOINT_FILE)
     depth = sum(name.endswith(".bias") for name in weights) - 1
-    network = IntervalNetwork(bundle.document(SPEC_FILE, Spec), len(weights["layers.0.bias"]), depth)
+    width, outputs = len(weights["layers.0.bias"]), len(weights[f"layers.{2 * depth}.bias"])
+    network = IntervalNetwork(bundle.document(SPEC_FILE, Spec), width, depth, (outputs + 1) // 2)
     load_weights(network, weights)
     return network
 
@@ -83,13 +88,16 @@ def fit_network(
     spec: Spec, states: States, intervals: Floats, settings: Settings, seed: int, visible: bool = False
 ) -> IntervalNetwork:
     torch.manual_seed(seed)
-    network = IntervalNetwork(spec, settings.width, settings.depth)
+    branches = _BRANCHES if spec.needed < len(spec.components) else 1
+    network = IntervalNetwork(spec, settings.width, settings.depth, branches)
     inputs = [torch.tensor(values, dtype=torch.float32) for values in graph_inputs(states).values()]
     raw = network.features(*inputs)
     network.centre, network.spread = raw.mean(dim=0), raw.std(dim=0).clamp(min=0.3)
     network.log_interval_centre += float(np.log(intervals).mean())
     features = network.features(*inputs)
     targets = torch.tensor(np.log(intervals)[:, None], dtype=torch.float32) - network.log_interval_centre
+    if branches > 1:
+        network.spread_branches(targets)
 
     optimiser = torch.optim.Adam(network.parameters(), fused=True)
     steps = settings.epochs * math.ceil(len(targets) / settings.batch_size)
@@ -99,16 +107,22 @@ def fit_network(
     with progress_bar("Training", settings.epochs, visible=visible) as advance:
         for _ in range(settings.epochs):
             for rows in torch.split(torch.randperm(len(targets)), settings.batch_size):
-                # Where the cost has two dips the best interval jumps. A squared error would blur the jump.
-                loss = torch.nn.functional.smooth_l1_loss(
-                    network.layers(features[rows]), targets[rows], beta=0.01
-                )
+                loss = _loss(network, features[rows], targets[rows])
                 optimiser.zero_grad()
                 loss.backward()  # type: ignore[no-untyped-call]
                 optimiser.step()
                 schedule.step()
             advance(f"loss {loss.item():.5f}")
     return network
+
+
+def _loss(network: IntervalNetwork, features: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+    if network.branches == 1:
+        return smooth_l1_loss(network.layers(features), targets, beta=_TOLERANCE)
+    # The likelihood of a mixture, in which the nearest branch takes nearly all the credit.
+    logs, scores = network.proposals(features)
+    errors = smooth_l1_loss(logs, targets.expand_as(logs), beta=_TOLERANCE, reduction="none")
+    return -torch.logsumexp(torch.log_softmax(scores, dim=1) - errors / _BRANCH_REACH, dim=1).mean()
 
 
 def _label(spec: Spec, states: States, visible: bool) -> Floats:

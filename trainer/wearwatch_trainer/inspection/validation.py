@@ -48,7 +48,7 @@ def validate_inspection(bundle: Bundle, evidence: Evidence) -> Findings:
     count = bundle.manifest.training.settings.get("unseen_states", UNSEEN_STATES)
     accuracy = measure_network(spec, network.intervals, count)
     findings.metrics["network"] = accuracy.metrics
-    findings.checks += _check_accuracy(accuracy.metrics)
+    findings.checks += _check_accuracy(spec, accuracy.metrics)
     new = [component.new_reading for component in spec.components]
     plan = plan_inspection(spec, new)
     findings.metrics["when_new"] = {"interval": plan.interval, "cost_rate": plan.cost_rate}
@@ -67,16 +67,20 @@ def validate_inspection(bundle: Bundle, evidence: Evidence) -> Findings:
     return findings
 
 
-def _check_accuracy(metrics: dict[str, float]) -> list[Check]:
-    fix = ". Train with more --states and --epochs, or narrow the spec's [network] ranges"
-    agrees = metrics["r2"] >= _LEAST_R2
-    detail = f"R² {metrics['r2']:.5f} on {metrics['states']:,} unseen states; at least {_LEAST_R2} is asked"
-    checks = [Check("network against solver", agrees, detail + ("" if agrees else fix))]
+def _check_accuracy(spec: Spec, metrics: dict[str, float]) -> list[Check]:
+    verdicts = []
+    # With redundancy, two intervals far apart can cost the same. R² would count either as a large error.
+    if spec.needed == len(spec.components):
+        detail = (
+            f"R² {metrics['r2']:.5f} on {metrics['states']:,} unseen states; at least {_LEAST_R2} is asked"
+        )
+        verdicts.append(("network against solver", metrics["r2"] >= _LEAST_R2, detail))
     for name, most in _MOST_EXTRA_COST.items():
         extra = metrics[f"extra_cost_{name}"]
         detail = f"{extra:.4%} over the optimum; at most {most:.1%} is allowed"
-        checks.append(Check(f"cost of following the network, {name}", extra <= most, detail))
-    return checks
+        verdicts.append((f"cost of following the network, {name}", extra <= most, detail))
+    fix = ". Train with more --states and --epochs, or narrow the spec's [network] ranges"
+    return [Check(name, ok, detail if ok else detail + fix) for name, ok, detail in verdicts]
 
 
 def _check_formulas(spec: Spec) -> Check:
@@ -105,7 +109,7 @@ def _check_records(spec: Spec, path: Path, layout: Layout, findings: Findings) -
     for own in records:
         component = columns.get(own.name, spec.components[0])
         ratio, doubt = _pace_against_spec(spec, component, own, path)
-        findings.metrics.setdefault("pace_of_wear", {}).setdefault(str(path), {})[component.name] = ratio
+        findings.metrics.setdefault("pace_of_wear", {}).setdefault(path.name, {})[component.name] = ratio
         detail = f"{ratio:.2f} times the spec's; chance explains up to {doubt:.0%}"
         is_alike = abs(ratio - 1) <= max(doubt, _PACE_TOLERANCE)
         findings.checks.append(Check(f"pace of wear of {component.name} in {path.name}", is_alike, detail))
