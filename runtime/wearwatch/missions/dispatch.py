@@ -23,8 +23,6 @@ from wearwatch.missions.handover import Decision, Job, candidates, decide, job_l
 from wearwatch.missions.spec import Spec
 from wearwatch.missions.standing import Standing, segments_named
 
-_NOTABLE_RISK = 0.1
-
 
 class Phase(StrEnum):
     WAITING = "waiting"
@@ -165,16 +163,19 @@ class Dispatcher:
             case.phase, case.stand_in = Phase.WAITING, None
 
     def _follow_risk(self, case: Case, standings: Mapping[str, Standing]) -> None:
-        """An abort comes as the risk passes its limit. The costs must not stay there while the risk climbs."""
+        """An abort comes as the risk passes its limit. As it climbs on, another choice may become the cheapest."""
         own = standings[case.asset]
         if case.cleared_at is not None or own.mission is None or own.mission.mission != case.mission:
             return
         risk = own.mission.failure_probability or 0.0
-        if risk > case.failure_probability + _NOTABLE_RISK and case.phase is not Phase.CLOSED:
-            case.failure_probability = risk
-            case.expected_return = aftermath.plan_return(self._spec, own.median, self._recoveries)
-            if case.stand_in is None or standings.get(case.stand_in, Standing(0.0)).life:
-                case.decision = decide(self._spec, self._job(case), risk, case.stand_in, standings)
+        if risk <= case.failure_probability or case.phase is Phase.CLOSED:
+            return
+        case.failure_probability = risk
+        case.expected_return = aftermath.plan_return(self._spec, own.median, self._recoveries)
+        if case.decision and (case.stand_in is None or standings.get(case.stand_in, Standing(0.0)).life):
+            decision = decide(self._spec, self._job(case), risk, case.stand_in, standings)
+            if decision.cheapest != case.decision.cheapest:
+                case.decision = decision
 
     def _follow_return(self, case: Case, standings: Mapping[str, Standing]) -> None:
         own = standings[case.asset]
@@ -206,7 +207,15 @@ class Dispatcher:
                 self._assign(case, stand_in, free)
         for case in waiting:
             if case.stand_in is None:
+                told = case.decision
                 self._assign(case, None, self.with_holds(standings, now))
+                if (
+                    told
+                    and case.decision
+                    and (told.stand_in, told.cheapest) == (None, case.decision.cheapest)
+                ):
+                    # The same answer, so the alert need not go out again.
+                    case.decision = msgspec.structs.replace(told, passed_over=case.decision.passed_over)
 
     def _assign(self, case: Case, stand_in: str | None, standings: Mapping[str, Standing]) -> None:
         job, own = self._job(case), standings.get(stand_in or "")

@@ -1,22 +1,16 @@
 """What a recovery model says that maintenance gives back."""
 
-from typing import Protocol, runtime_checkable
-
 import msgspec
 import numpy as np
 
 from wearwatch.arrays import Floats
+from wearwatch.decisions.recovery.table import TABLE_FILE, RecoveryTable
 from wearwatch.errors import InputError
 from wearwatch.kinds import load_model
 from wearwatch.missions.spec import Spec
 
 _PLANNED_LEVEL = 0.05
 _LEVELS = (np.arange(500) + 0.5) / 500
-
-
-@runtime_checkable
-class _Recovers(Protocol):
-    def recovery_quantiles(self, levels: Floats) -> Floats: ...
 
 
 def with_recovery(spec: Spec, recoveries: Floats | None) -> Spec:
@@ -33,8 +27,9 @@ def with_recovery(spec: Spec, recoveries: Floats | None) -> Spec:
 def load_recoveries(model: str) -> Floats:
     """Equally likely shares of the lost life that a repair gives back."""
     loaded = load_model(model)
-    if not isinstance(loaded.logic, _Recovers):
+    if loaded.kind != "recovery":
         raise InputError(
             f"{model} is a model of kind '{loaded.kind}'. --recovery takes one from `wearwatch train recovery`."
         )
-    return loaded.logic.recovery_quantiles(_LEVELS)
+    table = loaded.bundle.document(TABLE_FILE, RecoveryTable)
+    return np.interp(_LEVELS, table.levels, table.quantiles)

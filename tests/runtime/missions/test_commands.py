@@ -1,6 +1,10 @@
+import json
+import tomllib
+
 import pytest
 
 from tests.conftest import ROOT
+from tests.support.mission_checker import faults_of
 
 EXAMPLE = ROOT / "examples" / "missions.toml"
 QUICKLY = ("--gap", 0.2)
@@ -98,3 +102,17 @@ def test_a_handover_that_makes_no_sense_is_refused(cli, options, cause):
     result = handover(cli, *options)
     assert result.code == 2
     assert cause in result.err
+
+
+def test_a_recovery_model_sets_what_maintenance_gives_back(cli):
+    recovery = json.loads((ROOT / "exported_models/recovery-example/recovery.json").read_text())["recovery"]
+    options = ("--recovery", "recovery-example", "--json")
+    back = handover(cli, "--flown", 40, "--life", 30, *options).json["expected_return"]
+    assert back["life"] == pytest.approx(30 + 95 * recovery["p50"], abs=0.5)
+    assert 0.5 < back["probability"] < 1
+    plan = cli("plan", "missions", "--spec", EXAMPLE, "--gap", 0.5, *options).json
+    document = tomllib.loads(EXAMPLE.read_text())
+    document["maintenance"]["restores_to"] = 125 * recovery["p05"] + 0.5
+    assert plan["maintenance"]
+    assert faults_of(document, plan) == []
+    assert "of kind 'rul'" in handover(cli, "--recovery", "cmapss-fd001").err

@@ -97,12 +97,16 @@ def test_a_stand_in_that_drops_out_is_replaced(mishap):
     assert base.turn(mishap) == {"a": "d"}
 
 
-def test_the_costs_follow_a_risk_that_climbs_after_the_abort():
+def test_a_climbing_risk_is_answered_again_only_when_it_changes_the_cheapest_choice():
     base = Base(a=64, c=120)
+    base.spec = msgspec.structs.replace(
+        base.spec, costs=msgspec.structs.replace(base.spec.costs, transfer=9_000)
+    )
     base.turn(start("a"))
     assert "continue at a risk of 2.3%" in base.aborts()[0].message
-    base.turn(Sample("a", 4, {"left": 30.0}))
-    assert base.aborts()[0].evidence["costs"]["continue"] == pytest.approx(0.999 * 39_000)
+    for age, left in ((4, 59.0), (5, 50.0)):
+        base.turn(Sample("a", age, {"left": left}))
+        assert base.aborts()[0].evidence["costs"]["continue"] == pytest.approx(0.5 * 39_000)
 
 
 def test_missing_health_does_not_free_a_reservation():
