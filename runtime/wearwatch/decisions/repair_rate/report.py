@@ -101,8 +101,24 @@ def _explanation(standing: Standing, risk: Risk) -> str:
     elif risk is Risk.SLOW_REPAIRS:
         cause = _slow_repairs(standing)
     else:
-        cause = "The contract is not safe again yet."
-    return f"{cause} {_achieved(standing)}"
+        cause = "Repairs have been too slow, and the contract is not safe again yet."
+    return f"{cause} {_achieved(standing)}{_remedy(standing, risk)}"
+
+
+def _remedy(standing: Standing, risk: Risk) -> str:
+    """A repair that is running over has its own advice."""
+    if standing.down_for is not None and risk is not Risk.SLOW_REPAIRS:
+        return ""
+    aim = standing.terms.planned_repair_time
+    if risk is Risk.SLOW_REPAIRS:
+        aim = min(aim, _affordable_repair_time(standing))
+    return f" Shorten repairs to {_said(aim)} on average: check spares, crews and access."
+
+
+def _affordable_repair_time(standing: Standing) -> float:
+    """At the pace at which failures have really come."""
+    availability = standing.terms.availability
+    return standing.uptime / len(standing.downtimes) * (1 - availability) / availability
 
 
 def _slow_repairs(standing: Standing) -> str:
@@ -113,7 +129,7 @@ def _slow_repairs(standing: Standing) -> str:
             f"Repairs are too slow: {count} outages have lasted {_said(mean)} on average, "
             f"and the mean may be {_said(terms.allowed_repair_time)}."
         )
-    affordable = standing.uptime / count * (1 - terms.availability) / terms.availability
+    affordable = _affordable_repair_time(standing)
     return (
         f"Failures come more often than planned: at this pace a repair may take {_said(affordable)}, "
         f"and {count} outages have lasted {_said(mean)} on average."

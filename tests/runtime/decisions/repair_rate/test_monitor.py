@@ -82,6 +82,8 @@ def test_a_slow_crew_raises_one_alert_and_a_better_one_clears_it():
     (alert,) = outputs.alerts
     assert (alert.kind, alert.evidence["risk"]) == ("repair_rate_low", "slow_repairs")
     assert "3 outages have lasted 20 days on average, and the mean may be 10 days" in alert.message
+    reason = engine.health("a").advice.reason
+    assert reason.startswith("Repairs are too slow") and "Shorten repairs to 3.4 days" in reason
     later = engine.process(history(*((100 * n, 1) for n in range(5, 12)))[1:])
     assert [(own.id, own.state) for own in later.alerts] == [(alert.id, "cleared")]
     assert section(engine)["availability"] > 0.9
