@@ -129,8 +129,9 @@ class Guard:
 
         missing = np.isnan(readings)
         last, repeats, missed = states[:, self._last], states[:, self._repeats], states[:, self._missed]
-        # Sampling faster than in training repeats values sooner, so such samples count for less.
-        repeats += ~missing * np.fmin(steps / self._usual_step, 1.0)[:, None]
+        # Samples that come faster than in training repeat their values and their noise, so they count for less.
+        weights = np.fmin(steps / self._usual_step, 1.0)[:, None]
+        repeats += ~missing * weights
         repeats *= missing | (readings == last)
         np.copyto(last, readings, where=~missing)
         missed += 1
@@ -143,7 +144,7 @@ class Guard:
         causes = np.where(
             missed > BRIDGED_SAMPLES, _MISSING, np.where(excess > 0, _OUTSIDE, frozen * _FROZEN)
         )
-        self._blame_discord(states[:, self._discord], usable - limits.centre[regime], causes)
+        self._blame_discord(states[:, self._discord], usable - limits.centre[regime], weights, causes)
         self._hold_causes(states, causes)
         return usable, states[:, self._causes.start : self._gap + 1].copy()
 
@@ -158,9 +159,9 @@ class Guard:
         states[:, self._gap_hold] = hold
         states[:, self._gap] = np.where(is_gap, steps, states[:, self._gap] * (hold > 0))
 
-    def _blame_discord(self, discord: Floats, deviations: Floats, causes: Ints) -> None:
+    def _blame_discord(self, discord: Floats, deviations: Floats, weights: Floats, causes: Ints) -> None:
         """One drifting sensor puts others at odds with it, so only the worst is named."""
-        _smooth_discord(discord, deviations @ self._limits.discord)
+        _smooth_discord(discord, (deviations[:, None, :] @ self._limits.discord)[:, 0], weights)
         size = np.abs(discord)
         if size.max() > 1:
             rows = np.flatnonzero((size.max(axis=1) > 1) & ~causes.any(axis=1))
@@ -186,10 +187,9 @@ class Guard:
         return " ".join(sentences)
 
 
-def _smooth_discord(discord: Floats, latest: Floats) -> None:
+def _smooth_discord(discord: Floats, latest: Floats, weights: Floats | float = 1.0) -> None:
     """A sample that lacks a reading says nothing of discord, and lets it fade."""
-    discord *= 1 - _DISCORD_WEIGHT
-    np.add(discord, _DISCORD_WEIGHT * latest, out=discord, where=latest == latest)
+    discord += _DISCORD_WEIGHT * weights * (np.where(np.isnan(latest), 0.0, latest) - discord)
 
 
 def _frozen_after(runs: Sequence[Floats]) -> Floats:

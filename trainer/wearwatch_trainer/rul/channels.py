@@ -17,6 +17,7 @@ _INFORMATIVE = 0.15
 _NOISE_FLOOR = 1e-3
 _EXPLAINS_NOISE = 0.5
 _REGIME_VOTES = 4.0
+_NEIGHBOURS = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Signals:
     sensors: Sensors
     limits: Limits
     runs: Runs  # With standardised readings.
+    regimes: Ints
 
 
 def find_signals(names: tuple[str, ...], runs: Runs, kept: Bools, most_channels: int) -> Signals:
@@ -49,16 +51,51 @@ def find_signals(names: tuple[str, ...], runs: Runs, kept: Bools, most_channels:
         )
     used = informative | is_setting
     runs, readings = replace(runs, readings=standardised[:, used]), runs.readings[:, used]
-    slow = _slow_channels(replace(runs, readings=standardised[:, informative]), most_channels)
-    projection = np.zeros((used.sum(), slow.shape[1]))
-    projection[informative[used]] = slow
-    loadings = (_covariance(runs.readings) @ projection).T
-    shares = np.abs(projection * loadings.T).sum(axis=1)
+    signal, regimes = (
+        replace(runs, readings=standardised[:, informative]),
+        np.zeros_like(regimes) if found is None else found,
+    )
+    slow = _slow_channels(signal, most_channels)
+    projection = np.zeros((len(centre), used.sum(), slow.shape[1]))
+    loadings = np.zeros((len(centre), slow.shape[1], used.sum()))
+    projection[:, informative[used]], loadings[:, :, informative[used]] = _in_each_regime(
+        signal, regimes, slow
+    )
+    shares = np.abs(projection * loadings.transpose(0, 2, 1)).sum(axis=(0, 2))
+    noise = np.diag(_noise(runs, runs.readings))
+    noise = np.where(informative[used] & (noise > 0), np.sqrt(noise + _NOISE_FLOOR / 10), np.inf)
     sensors = Sensors(
-        centre[:, used], spread[:, used], votes[used], projection, loadings, shares / shares.sum()
+        centre[:, used], spread[:, used], votes[used], projection, loadings, shares / shares.sum(), noise
     )
     limits = Limits.learned(runs.lengths, runs.ages, *_each_regime_read(readings, found, sensors))
-    return Signals(tuple(np.array(names)[used].tolist()), sensors, limits, runs)
+    return Signals(tuple(np.array(names)[used].tolist()), sensors, limits, runs, regimes)
+
+
+def _in_each_regime(runs: Runs, regimes: Ints, slow: Floats) -> tuple[Floats, Floats]:
+    """Projections and loadings. The same wear moves the sensors differently in each regime.
+
+    The neighbouring samples tell what the channels are at each row. Each regime's readings are regressed on
+    that, and the regression is inverted by generalised least squares, so that all regimes read alike.
+    """
+    count, sensors = regimes.max() + 1, runs.readings.shape[1]
+    projection = np.stack([slow] * count)
+    loadings = np.stack([(_covariance(runs.readings) @ slow).T] * count)
+    filled, positions = np.nan_to_num(runs.readings), np.arange(len(regimes))
+    neighbours = np.clip(positions[:, None] + _NEIGHBOURS, 0, len(regimes) - 1)
+    inside = (runs.assets[neighbours] == runs.assets[:, None]).all(axis=1)
+    for _ in range(2 if count > 1 else 0):
+        around = (filled[:, None, :] @ projection[regimes])[:, 0][neighbours].mean(axis=1)
+        for regime in range(count):
+            rows = inside & (regimes == regime)
+            if rows.sum() >= 20 * sensors:
+                own = np.linalg.lstsq(around[rows], filled[rows])[0]
+                noise = _covariance(filled[rows] - around[rows] @ own) + _NOISE_FLOOR * np.eye(sensors)
+                weighted = np.linalg.solve(noise, own.T)
+                projection[regime] = weighted @ np.linalg.inv(
+                    own @ weighted + _NOISE_FLOOR * np.eye(len(own))
+                )
+                loadings[regime] = own
+    return projection, loadings
 
 
 def _each_regime_read(readings: Floats, regimes: Ints | None, sensors: Sensors) -> tuple[Floats, Ints | None]:

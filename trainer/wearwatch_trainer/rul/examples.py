@@ -1,6 +1,7 @@
 """Training examples: the recorded lives, varied, and seen as the daemon may come to see them."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from wearwatch.prognostics.contract import lockstep
 from wearwatch.prognostics.rul.design import Design
 from wearwatch.prognostics.rul.memory import Memory
 from wearwatch_trainer.rul.channels import Signals
+from wearwatch_trainer.rul.recombining import Recombiner
 from wearwatch_trainer.rul.settings import Settings
 
 # Shares of the varied lives.
@@ -21,6 +23,7 @@ _THINNED = 0.06
 _SENSORS_LOST = 0.08
 _BLANK = 0.005
 _ROWS_PER_PASS = 400_000
+_LARGEST_SCATTER = 0.6
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class _View:
     asset: int
     ages: Floats
     readings: Floats
+    regimes: Ints
     remaining: Floats  # NaN on rows that are seen but not learned from.
 
 
@@ -47,6 +51,9 @@ class ExampleMaker:
     def __init__(self, signals: Signals, design: Design, random: np.random.Generator) -> None:
         self._runs, self._design, self._random = signals.runs, design, random
         self._memory = Memory(design, signals.sensors)
+        self._scatter = _unexplained_scatter(signals, design.window)
+        self._regimes, self._noise = signals.regimes, np.nan_to_num(signals.sensors.noise, posinf=0.0)
+        self._recombiner = Recombiner(signals, max(int(design.window / design.step / 8), 1))
         limits, sensors = signals.limits, signals.sensors
         self._low = ((limits.low - sensors.centre) / sensors.spread).min(axis=0)
         self._high = ((limits.high - sensors.centre) / sensors.spread).max(axis=0)
@@ -73,11 +80,16 @@ class ExampleMaker:
 
     def _recorded(self, asset: int) -> _View:
         runs, rows = self._runs, self._runs.rows_of(asset)
-        return _View(asset, runs.ages[rows], runs.readings[rows], runs.remaining[rows])
+        return _View(asset, runs.ages[rows], runs.readings[rows], self._regimes[rows], runs.remaining[rows])
 
     def _varied(self, asset: int, settings: Settings) -> _View:
         random = self._random
-        view = self._stretched(self._recorded(asset), float(np.exp(settings.stretch * random.normal())))
+        view = self._stretched(
+            self._recorded(asset), math.exp(settings.stretch * self._scatter * random.normal())
+        )
+        if random.random() < settings.recombined and self._recombiner.can_recombine(asset):
+            readings, regimes = self._recombiner.life(asset, len(view.ages), random)
+            view = replace(view, readings=readings, regimes=regimes)
         if self._runs.failed[asset] and random.random() < _RUN_ON:
             view = self._run_on(view)
         if random.random() < _MID_LIFE:
@@ -85,9 +97,9 @@ class ExampleMaker:
             if random.random() < _WRONG_AGE:
                 view = self._with_wrong_age(view)
         view = self._with_lost_samples(view)
-        readings = view.readings + settings.sensor_offset * random.normal(size=view.readings.shape[1])
+        readings = view.readings + settings.sensor_offset * self._noise * random.normal(size=len(self._noise))
         self._lose_readings(readings)
-        return _View(asset, view.ages, readings, view.remaining)
+        return replace(view, readings=readings)
 
     def _stretched(self, view: _View, factor: float) -> _View:
         """A slower or faster life with the same steps between samples, which would else betray the factor."""
@@ -95,7 +107,7 @@ class ExampleMaker:
         rows = np.linspace(0, len(view.ages) - 1, count).round().astype(np.int64)
         steps = np.diff(view.ages)[np.maximum(rows[1:] - 1, 0)]
         ages = view.ages[0] + np.concatenate([[0.0], np.cumsum(steps)])
-        return _View(view.asset, ages, view.readings[rows], ages[-1] - ages)
+        return _View(view.asset, ages, view.readings[rows], view.regimes[rows], ages[-1] - ages)
 
     def _run_on(self, view: _View) -> _View:
         """Wear that goes on past any that was recorded must still read as the end of life."""
@@ -107,11 +119,13 @@ class ExampleMaker:
         )
         beyond = np.arange(1, 16 * recent + 1)
         growth = np.outer(beyond / recent * random.uniform(0.5, 3), last.mean(axis=0) - before.mean(axis=0))
-        readings = np.clip(last[random.integers(recent, size=len(beyond))] + growth, self._low, self._high)
+        picks = -1 - random.integers(recent, size=len(beyond))
+        readings = np.clip(last[picks] + growth, self._low, self._high)
         return _View(
             view.asset,
             np.concatenate([view.ages, view.ages[-1] + beyond * design.step]),
             np.concatenate([view.readings, readings]),
+            np.concatenate([view.regimes, view.regimes[picks]]),
             np.concatenate([view.remaining, np.where(beyond > recent, 0.0, np.nan)]),
         )
 
@@ -125,7 +139,7 @@ class ExampleMaker:
     def _with_wrong_age(self, view: _View) -> _View:
         random, design = self._random, self._design
         first = design.step if random.random() < 0.4 else random.uniform(0, 1.5 * design.oldest_age)
-        return _View(view.asset, view.ages - view.ages[0] + first, view.readings, view.remaining)
+        return replace(view, ages=view.ages - view.ages[0] + first)
 
     def _with_lost_samples(self, view: _View) -> _View:
         random, count = self._random, len(view.ages)
@@ -156,16 +170,16 @@ class ExampleMaker:
 
     def _remember(self, views: list[_View], share: float) -> Examples:
         memory, lengths = self._memory, [len(view.ages) for view in views]
-        ages, readings, remaining = (
+        ages, readings, regimes, remaining = (
             np.concatenate([getattr(view, name) for view in views])
-            for name in ("ages", "readings", "remaining")
+            for name in ("ages", "readings", "regimes", "remaining")
         )
         kept = (self._random.random(len(ages)) < share) & ~np.isnan(remaining)
-        places = np.cumsum(kept) - 1
+        places, regimes_differ = np.cumsum(kept) - 1, regimes.any()
         states, remembered = np.zeros((len(views), memory.size)), np.empty((kept.sum(), memory.size))
         for runs, rows in lockstep(lengths):
             stepped = states[runs]
-            memory.advance(stepped, ages[rows], readings[rows])
+            memory.advance(stepped, ages[rows], readings[rows], regimes[rows] if regimes_differ else None)
             states[runs] = stepped
             wanted = kept[rows]
             remembered[places[rows[wanted]]] = stepped[wanted]
@@ -184,5 +198,20 @@ def joined(parts: list[Examples]) -> Examples:
     return Examples(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])))
 
 
+def _unexplained_scatter(signals: Signals, window: float) -> float:
+    """The deviation of log life about its regression on the channels of each asset's first window."""
+    runs, sensors = signals.runs, signals.sensors
+    channels = sensors.channels(np.nan_to_num(runs.readings), signals.regimes, np.empty(0))
+    early = []
+    for rows in map(runs.rows_of, np.flatnonzero(runs.failed).tolist()):
+        early.append(channels[rows][runs.ages[rows] <= runs.ages[rows][0] + window].mean(axis=0))
+    lives = np.log(runs.last_ages[runs.failed])
+    terms = np.column_stack([np.ones(len(lives)), early, np.square(early)])
+    if len(lives) < 3 * terms.shape[1]:
+        terms = terms[:, :1]
+    residuals = lives - terms @ np.linalg.lstsq(terms, lives)[0]
+    return min(math.sqrt(residuals @ residuals / (len(lives) - terms.shape[1])), _LARGEST_SCATTER)
+
+
 def _take(view: _View, rows: slice | Bools) -> _View:
-    return _View(view.asset, view.ages[rows], view.readings[rows], view.remaining[rows])
+    return _View(view.asset, view.ages[rows], view.readings[rows], view.regimes[rows], view.remaining[rows])

@@ -73,7 +73,12 @@ def _schedule(done: float) -> float:
 
 
 def _loss(location: Tensor, scale: Tensor, truth: Tensor, exact: Tensor) -> Tensor:
-    """The negative log-likelihood of a normal distribution, censored where the truth is not exact."""
+    """The negative log-likelihood of Student's t with 4 degrees of freedom, censored where not exact.
+
+    Under a normal likelihood the few assets that defy their readings would widen every other's interval.
+    """
     error = (truth - location) / scale
-    survival = (0.5 * torch.erfc(error.clamp(max=5.0) * 0.5**0.5)).log() - 5.0 * torch.relu(error - 5.0)
-    return (exact * (0.5 * error**2 + scale.log()) - (1 - exact) * survival).mean()
+    spread = error**2 + 4
+    sine = error * spread.rsqrt()
+    survival = (1 - sine) ** 2 * (2 + sine) / 4
+    return (exact * (2.5 * (spread / 4).log() + scale.log()) - (1 - exact) * (survival + 1e-9).log()).mean()

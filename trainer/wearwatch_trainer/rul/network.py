@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from wearwatch.prognostics.rul.memory import Memory
 from wearwatch_trainer.rul.settings import Settings
 
-_LEAST_SCALE = 0.02
+_LEAST_SCALE = 0.015
 
 
 class Ensemble(nn.Module):

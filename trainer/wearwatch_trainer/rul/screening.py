@@ -24,7 +24,13 @@ _GLITCH_WIDTHS = 3.0
 
 def screen(histories: Histories, keep: Sequence[str]) -> tuple[tuple[str, ...], Runs, Bools]:
     """The names of the usable columns, their runs with glitches blanked, and which of them must be kept."""
-    runs, names = _long_enough(histories), histories.names
+    return screen_columns(histories.names, _long_enough(histories), keep)
+
+
+def screen_columns(
+    names: tuple[str, ...], runs: Runs, keep: Sequence[str]
+) -> tuple[tuple[str, ...], Runs, Bools]:
+    """As `screen`, however few the runs are."""
     keys = [column_key(name) for name in names]
     for name in keep:
         if column_key(name) not in keys:

@@ -20,7 +20,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     channels: _Count = 6  # The most combinations of sensors that are followed.
 
     summaries: bool = True
-    hidden_units: tuple[_Count, ...] = (64, 64)
+    hidden_units: tuple[_Count, ...] = (48, 32, 32)
     # The sequence network. It is left out where it has no layers at all.
     cnn_filters: tuple[_Count, ...] = ()
     cnn_kernels: tuple[_Count, ...] = (7, 5, 3)
@@ -28,17 +28,18 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     lstm_units: tuple[_Count, ...] = ()
     stochastic_weight: _Share = 0.0  # Of the jump diffusion's first passage, against the network.
 
-    folds: Annotated[int, msgspec.Meta(ge=2)] = (
-        8  # Each member of the ensemble is kept from one fold of assets.
-    )
-    members: _Count = 8
-    steps: Annotated[int, msgspec.Meta(ge=10)] = 3000
+    # Each member of the ensemble is kept from one fold of the assets.
+    folds: Annotated[int, msgspec.Meta(ge=2)] = 10
+    members: _Count = 10
+    steps: Annotated[int, msgspec.Meta(ge=10)] = 2500
     batch_size: Annotated[int, msgspec.Meta(ge=2)] = 256
-    learning_rate: Annotated[float, msgspec.Meta(gt=0, le=1)] = 0.005
+    learning_rate: Annotated[float, msgspec.Meta(gt=0, le=1)] = 0.02
     weight_decay: Annotated[float, msgspec.Meta(ge=0)] = 0.05
     dropout: Annotated[float, msgspec.Meta(ge=0, lt=1)] = 0.0
-    stretch: _Share = 0.1  # The deviation of the logarithm of the factor by which lives are stretched.
-    sensor_offset: _Share = 0.05  # The deviation of the offsets given to sensors, as a share of their spread.
+    recombined: _Share = 0.7  # The share of training lives that are given the noise of others.
+    # Lives are stretched at random, by this share of the scatter in life that new assets' readings leave.
+    stretch: _Share = 0.45
+    sensor_offset: _Share = 0.15  # The deviation of the offsets given to sensors, as a share of their noise.
 
     def __post_init__(self) -> None:
         if self.members > self.folds:
@@ -64,6 +65,7 @@ ARCHITECTURES = {
         folds=5,
         members=5,
         batch_size=128,
+        learning_rate=0.01,
     ),
     # The layers of Faizanbasha and Rizwan's section 2.5.2.
     "paper": Settings(

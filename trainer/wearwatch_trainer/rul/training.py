@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 _FORGETTING = (10.0, 4.0, 1.6, 0.7, 0.3, 0.0, 0.0, 0.0)
 _FADING = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.5, 1.5)
 _WINDOW_SHARE = 0.15  # Of the median life.
-_OFFSET_SHARE = 0.15  # Of the cap, or of the median life if that is less.
+_OFFSET_SHARE = 0.25  # Of the cap, or of the median life if that is less.
 _MOST_SLOTS = 30
 _MOST_EXAMPLES = 300_000
 _MOST_EXAMPLE_FLOATS = 30_000_000
@@ -179,6 +179,7 @@ def _design(signals: Signals, unit: str, settings: Settings) -> Design:
         inputs=signals.inputs,
         unit=unit,
         typical_life=float(runs.last_ages[runs.failed].mean()),
+        life_spread=float(np.log(runs.last_ages[runs.failed]).std(ddof=1)),
         oldest_age=float(runs.ages.max()),
         cap=settings.cap,
         window=settings.window,
@@ -242,7 +243,7 @@ def _describe(signals: Signals, design: Design) -> dict[str, Any]:
         "assets": len(signals.runs.lengths),
         "failures": int(signals.runs.failed.sum()),
         "regimes": len(signals.sensors.centre),
-        "channels": signals.sensors.projection.shape[1],
+        "channels": signals.sensors.projection.shape[2],
         "cap": design.cap,
         "window": design.window,
     }

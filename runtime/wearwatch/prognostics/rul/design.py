@@ -15,6 +15,7 @@ class Design(msgspec.Struct, frozen=True, kw_only=True):
     inputs: tuple[str, ...]
     unit: str
     typical_life: float
+    life_spread: float  # The deviation of the logarithm of the age at failure.
     oldest_age: float
     cap: float
     window: float

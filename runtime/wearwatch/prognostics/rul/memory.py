@@ -22,22 +22,20 @@ class Memory:
         self._design, self._sensors = design, sensors
         self._forgetting = -np.array(design.forgetting) / design.window
         self._fading = -np.array(design.fading) / design.window
-        self.averages, self.channels = len(design.forgetting), sensors.projection.shape[1]
+        self.averages, self.channels = len(design.forgetting), sensors.projection.shape[2]
         self._weights = slice(_SCALARS, _SCALARS + self.averages)
         self._means = slice(self._weights.stop, self._weights.stop + self.averages * self.channels)
-        self.size = self._means.stop + design.slots * (self.channels + 1)
+        self.summary_size = self._means.stop
+        self.size = self.summary_size + design.slots * (self.channels + 1)
 
     def new_state(self) -> Floats:
         return np.zeros(self.size)
 
-    def advance(self, states: Floats, ages: Floats, standardised: Floats) -> None:
-        """Take one sample of each asset, in place. A missing reading is bridged by what the channels imply."""
-        sensors, missing = self._sensors, np.isnan(standardised)
+    def advance(self, states: Floats, ages: Floats, standardised: Floats, regimes: Ints | None) -> None:
+        """Take one sample of each asset, in place."""
         means = states[:, self._means].reshape(len(states), self.averages, self.channels)
-        lacking = missing @ sensors.shares
-        if missing.any():
-            standardised = np.where(missing, means[:, 0] @ sensors.loadings, standardised)
-        channels = standardised @ sensors.projection
+        lacking = (np.isnan(standardised) * self._sensors.shares).sum(axis=1)
+        channels = self._sensors.channels(standardised, regimes, means[:, 0])
 
         is_first, is_usable = states[:, _SAMPLES] == 0, lacking < 0.999
         ages = np.where(is_usable | is_first, ages, states[:, _AGE])
@@ -94,6 +92,12 @@ class Memory:
     def cases(self, states: Floats) -> Ints:
         """Each is calibrated apart: 0 seen from new, 1 joined in mid-life, 2 and 3 the same while warming up."""
         return np.where(self.seen_from_new(states), 0, 1) + 2 * self.warming_up(states)
+
+    def drift(self, states: Floats) -> Floats:
+        """[A, F]: the recent readings less the earliest, as the channels imply them, in deviations of noise."""
+        means = states[:, self._means].reshape(len(states), self.averages, self.channels)
+        moved = (means[:, 0] - means[:, -1])[:, None, :] @ self._sensors.loadings.mean(axis=0)
+        return np.where(self.warming_up(states)[:, None], 0.0, moved[:, 0] / self._sensors.noise)
 
     def silence(self, states: Floats, ages: Floats) -> Floats:
         """The time since the last sample that had a usable reading."""

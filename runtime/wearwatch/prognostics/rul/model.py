@@ -34,6 +34,7 @@ class RulModel:
         self._sensors, self._calibration, self._graph = sensors, calibration, graph
         self._memory = Memory(design, sensors)
         self._guard = Guard(design.inputs, design.unit, limits)
+        self.life_spread, self.drift_size = design.life_spread, self._memory.summary_size
 
     @property
     def inputs(self) -> Sequence[str]:
@@ -55,7 +56,7 @@ class RulModel:
         with np.errstate(over="ignore"):  # A reading may be as large as a float can be.
             regimes = self._sensors.regimes(readings)
         usable, notes = self._guard.check(guarded, ages, readings, regimes)
-        self._memory.advance(remembered, ages, self._sensors.standardise(usable, regimes))
+        self._memory.advance(remembered, ages, self._sensors.standardise(usable, regimes), regimes)
         return np.concatenate([remembered, ages[:, None], notes], axis=1)
 
     def assess(self, features: Floats) -> Prognosis:
@@ -77,6 +78,9 @@ class RulModel:
         cases = memory.cases(remembered)
         life = self._calibration.life(design, location, scale, cases, memory.silence(remembered, ages))
         return Prognosis(life, cases >= 2, in_doubt, faults)
+
+    def drift(self, states: Floats) -> Floats:
+        return self._memory.drift(states)
 
     def _run(self, rows: Floats) -> tuple[Floats, Floats]:
         count, rows = len(rows), np.minimum(rows, 1e30)

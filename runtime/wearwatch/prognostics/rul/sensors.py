@@ -1,5 +1,6 @@
 """From raw readings to a few channels that carry the wear, whatever the operating regime."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +18,12 @@ class Sensors:
     centre: Floats  # [R, F]
     spread: Floats  # [R, F]
     votes: Floats  # [F]: each input's weight in the choice of the regime
-    projection: Floats  # [F, C]: standardised readings -> channels
-    loadings: Floats  # [C, F]: channels -> the standardised readings that they imply
+    projection: Floats  # [R, F, C]: standardised readings -> channels
+    loadings: Floats  # [R, C, F]: channels -> the standardised readings that they imply
     shares: Floats  # [F]: each input's part in the channels; they sum to 1
+    noise: Floats | float = (
+        math.inf
+    )  # [F]: the deviation of a standardised reading's noise; inf for a setting
 
     def regimes(self, readings: Floats) -> Ints | None:
         """The regime that fits all readings best, so that no single one is needed. None if there is only one."""
@@ -33,3 +37,19 @@ class Sensors:
         regime = 0 if regimes is None else regimes
         standardised: Floats = (readings - self.centre[regime]) / self.spread[regime]
         return standardised
+
+    def channels(self, standardised: Floats, regimes: Ints | None, expected: Floats) -> Floats:
+        """A missing reading is bridged by the one that the `expected` channels [A, C] imply."""
+        missing = np.isnan(standardised)
+        if missing.any():
+            standardised = np.where(missing, self.implied(expected, regimes), standardised)
+        return _times(standardised, self.projection, regimes)
+
+    def implied(self, channels: Floats, regimes: Ints | None) -> Floats:
+        return _times(channels, self.loadings, regimes)
+
+
+def _times(rows: Floats, matrices: Floats, regimes: Ints | None) -> Floats:
+    """One product a row: a single large one would round a row differently in another batch."""
+    product: Floats = (rows[:, None, :] @ matrices[0 if regimes is None else regimes])[:, 0]
+    return product
