@@ -1,7 +1,5 @@
 """Alerts in the structured JSON form of CloudEvents 1.0."""
 
-import hashlib
-
 import msgspec
 
 from wearwatch.messages import Alert
@@ -22,7 +20,7 @@ def as_cloud_event(payload: bytes, source: str) -> bytes:
     alert = msgspec.json.decode(payload, type=Alert)
     event = CloudEvent(
         specversion="1.0",
-        id=f"{alert.id}-{hashlib.sha256(payload).hexdigest()[:8]}",
+        id=f"{alert.id}-{alert.revision}",
         source=source,
         type=f"wearwatch.alert.{alert.kind}",
         subject=alert.asset,

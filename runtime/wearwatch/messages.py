@@ -6,7 +6,6 @@ from typing import Any
 import msgspec
 
 SCHEMA = 1
-_encode = msgspec.json.Encoder().encode
 
 
 class Status(StrEnum):
@@ -105,9 +104,21 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     age: float | None
     message: str
     evidence: dict[str, Any] = {}
+    revision: int = (
+        1  # Rises with each change, so that a change that is delivered again can be told from a new one.
+    )
+    raised_at: str | None = None
     by: str | None = None  # Who made this change, where a person did.
     note: str | None = None
     shelved_until: str | None = None
+
+
+def as_plain_number(value: Any) -> Any:
+    """For msgspec, which does not know numpy's numbers."""
+    return value.item()
+
+
+_encode = msgspec.json.Encoder(enc_hook=as_plain_number).encode
 
 
 def encode(message: Health | Alert) -> bytes:

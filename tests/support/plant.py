@@ -62,6 +62,9 @@ class Plant:
         assert wait_for_port(self.port, self._broker), (self.folder / "broker.log").read_text()
         self._listener = self._listen(self.heard)
 
+    def reload_broker(self):
+        self._broker.send_signal(signal.SIGHUP)
+
     def stop_broker(self):
         self._hang_up(self._listener)
         self._broker.terminate()

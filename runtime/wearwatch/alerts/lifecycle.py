@@ -139,7 +139,12 @@ class AlertBook(msgspec.Struct, omit_defaults=True):
         if (alert.message, alert.evidence) == (message, evidence):
             return []
         self.open[kind] = msgspec.structs.replace(
-            alert, message=message, evidence=evidence, ts=occasion.stamp, age=occasion.age
+            alert,
+            revision=alert.revision + 1,
+            message=message,
+            evidence=evidence,
+            ts=occasion.stamp,
+            age=occasion.age,
         )
         return [self.open[kind]]
 
@@ -157,6 +162,7 @@ class AlertBook(msgspec.Struct, omit_defaults=True):
         until = format_instant(self.shelves[kind].until) if state is AlertState.SHELVED else None
         alert = self.open[kind] = msgspec.structs.replace(
             self.open[kind],
+            revision=self.open[kind].revision + 1,
             state=state,
             ts=occasion.stamp,
             age=occasion.age,
@@ -187,6 +193,7 @@ class AlertBook(msgspec.Struct, omit_defaults=True):
             age=occasion.age,
             message=concern.message,
             evidence=concern.evidence,
+            raised_at=occasion.stamp,
             by=shelf.by if shelf else None,
             note=shelf.note if shelf else None,
             shelved_until=format_instant(shelf.until) if shelf else None,

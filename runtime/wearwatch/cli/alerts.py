@@ -41,6 +41,7 @@ def _list(
     fleet = Fleet(config.topics)
     with connected(config.broker.address(), fleet.filters[1:], fleet.on_message):
         fleet.wait_for_pause()
+    fleet.warn_if_unwatched()
     alerts = fleet.open_alerts()
     if as_json:
         for alert in alerts:
@@ -50,9 +51,6 @@ def _list(
     common.print_table(
         f"Open alerts: {len(alerts)}", header, [[getattr(own, key) for key in header] for own in alerts]
     )
-    daemons = fleet.daemons()
-    if not daemons or set(daemons.values()) != {"up"}:
-        common.say("A daemon is down, or none has reported to this broker: the list may be out of date.")
 
 
 def _acknowledge(

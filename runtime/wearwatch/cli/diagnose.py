@@ -10,7 +10,7 @@ import msgspec
 import typer
 
 from wearwatch.cli import common
-from wearwatch.cli.live import BrokerUrl, ServedModels, configured
+from wearwatch.cli.live import BrokerUrl, ServedModels, StateFolder, configured
 from wearwatch.config import load_groups, read_config
 from wearwatch.errors import InputError
 from wearwatch.ingest.text import read_content
@@ -20,13 +20,17 @@ def check(
     config_file: common.ConfigFile = None,
     broker: BrokerUrl = None,
     models: ServedModels = None,
+    state: StateFolder = None,
     offline: Annotated[bool, typer.Option("--offline", help="Leave the broker out.")] = False,
     as_json: common.AsJson = False,
 ) -> None:
     """Test the configuration, its models, the state folder and the broker. A running daemon is not disturbed."""
     from wearwatch.daemon.preflight import preflight
 
-    checks = preflight(configured(config_file, broker), models or (), offline=offline)
+    config = configured(config_file, broker)
+    checks = preflight(
+        msgspec.structs.replace(config, state=str(state or config.state)), models or (), offline=offline
+    )
     is_ok = all(own.ok for own in checks)
     if as_json:
         common.print_json({"ok": is_ok, "checks": checks})

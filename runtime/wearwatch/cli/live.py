@@ -123,6 +123,7 @@ def watch(
         if once or as_json or not console.is_terminal:
             fleet.wait_for_pause()
             if as_json:
+                fleet.warn_if_unwatched()
                 for row in fleet.rows():
                     common.print_json({"health": msgspec.Raw(row.health_json), "alerts": row.alerts})
             else:

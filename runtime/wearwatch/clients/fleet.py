@@ -1,5 +1,6 @@
 """The fleet as the broker's retained messages show it."""
 
+import logging
 import math
 import threading
 import time
@@ -13,6 +14,8 @@ from wearwatch.envelopes import decode_alert
 from wearwatch.ingest.histories import natural_order
 from wearwatch.messages import Action, Alert, AlertState, Health, Severity
 from wearwatch.topics import Topics, name_in, subscription
+
+log = logging.getLogger(__name__)
 
 _CHANGES_KEPT = 200
 _PAUSE_SECONDS, _LONGEST_WAIT_SECONDS = 0.5, 5.0
@@ -81,6 +84,10 @@ class Fleet:
     def daemons(self) -> dict[str, str]:
         with self._lock:
             return dict(self._daemons)
+
+    def warn_if_unwatched(self) -> None:
+        if set(self.daemons().values()) != {"up"}:
+            log.warning("A daemon is down, or none has reported to this broker: this may be out of date.")
 
     def take_changes(self) -> list[Alert]:
         """The alert messages since the last call."""

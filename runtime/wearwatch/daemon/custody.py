@@ -25,13 +25,14 @@ def subscribe(config: Config, folder: Path) -> Sequence[str]:
         while dialer.complaint is None and time.monotonic() < deadline:
             link = None
             try:
-                with closing(link := dialer.call(store.filters())):
+                with closing(link := dialer.call(store.fact("filters"))):
                     while not link.is_subscribed and time.monotonic() < deadline:
                         link.receive(0.1)
                     if link.is_subscribed:
                         if not link.session_resumed:
-                            store.start_afresh(store.open_alerts())
-                        store.note_filters(dialer.filters)
+                            store.forget_receipts()
+                            store.note_fact("outputs", [])  # So that the daemon sends its alerts again.
+                        store.note_fact("filters", dialer.filters)
                         link.close(cleanly=True)
                         return dialer.filters
             except LinkError as error:

@@ -10,6 +10,7 @@ import msgspec
 
 from wearwatch.daemon.schema import checked_version
 from wearwatch.daemon.store import STATE_FILE
+from wearwatch.engine import AssetState
 from wearwatch.engine.trend import TrendPoint
 from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import Event
@@ -34,7 +35,16 @@ class History:
         self._path = folder / STATE_FILE
 
     def asset_count(self) -> int:
-        return int(next(self._rows("SELECT count(*) FROM assets", ()))[0])
+        """It reads each asset's state, as the daemon would."""
+        try:
+            return len(
+                [
+                    msgspec.msgpack.decode(own, type=AssetState).age
+                    for (own,) in self._rows("SELECT state FROM assets", ())
+                ]
+            )
+        except msgspec.DecodeError as error:
+            raise InputError(f"{self._path} is damaged ({error}). Restore it from a backup.") from error
 
     def alert_changes(self, asset: str | None = None, last: int | None = None) -> Iterator[AlertChange]:
         for at, payload in self._log("alert_changes", asset, last):

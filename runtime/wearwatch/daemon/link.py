@@ -55,7 +55,7 @@ class Link:
         self.was_refused = False  # For another reason than the protocol's version.
         self._filters, self._old_filters = filters, [old for old in old_filters if old not in filters]
         self._refusal: str | None = None
-        self._delivered: list[int] = []
+        self._answers: dict[int, bool] = {}
         version = MQTTProtocolVersion.MQTTv5 if speaks_5 else MQTTProtocolVersion.MQTTv311
         client = self._client = broker.set_up(
             _WiredClient(
@@ -68,7 +68,7 @@ class Link:
         )
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
-        client.on_publish = lambda _client, _data, packet_id, *_: self._delivered.append(packet_id)
+        client.on_publish = self._on_publish
         if will:
             client.will_set(*will, qos=1, retain=True)
         try:
@@ -106,13 +106,13 @@ class Link:
         self._wire.publish(topic.encode(), payload, retain=retain)
 
     def deliver(self, topic: str, payload: bytes) -> int:
-        """Retained, at QoS 1. Returns the packet id that `take_delivered` will show."""
+        """Retained, at QoS 1. Returns the packet id that `take_answers` will show."""
         return self._client.publish(topic, payload, qos=1, retain=True).mid
 
-    def take_delivered(self) -> list[int]:
-        """The packet ids that the broker has acknowledged since the last call."""
-        delivered, self._delivered = self._delivered, []
-        return delivered
+    def take_answers(self) -> dict[int, bool]:
+        """By packet id, whether the broker took each message that it has answered. Only MQTT 5 can say no."""
+        answers, self._answers = self._answers, {}
+        return answers
 
     def flush(self) -> None:
         self._wire.flush()
@@ -143,6 +143,11 @@ class Link:
         if self._old_filters:
             client.unsubscribe(self._old_filters)
         client.subscribe([(topic_filter, 1) for topic_filter in self._filters])
+
+    def _on_publish(
+        self, _client: Client, _data: Any, packet_id: int, reason: ReasonCode, _more: Any
+    ) -> None:
+        self._answers[packet_id] = not reason.is_failure
 
     def _on_subscribe(
         self, _client: Client, _data: Any, _id: int, reasons: list[ReasonCode], _more: Any

@@ -1,5 +1,7 @@
 """What goes out: alerts from the outbox, and health in rounds. Memory holds only names and packet ids."""
 
+import logging
+import time
 from collections.abc import Iterable
 
 from wearwatch.daemon.link import Link
@@ -7,7 +9,10 @@ from wearwatch.daemon.store import Store
 from wearwatch.envelopes import as_cloud_event
 from wearwatch.topics import Topics, render
 
+log = logging.getLogger(__name__)
+
 HEALTH_INTERVAL_SECONDS = 0.25
+_RETRY_SECONDS = 5.0
 _ALERTS_IN_FLIGHT = 20
 _HEALTH_PER_TURN = 200  # Then the loop reads again, so that a large fleet's health never delays an alert.
 
@@ -17,30 +22,49 @@ class AlertSender:
 
     def __init__(self, link: Link, store: Store, topics: Topics, source: str | None) -> None:
         self._link, self._store, self._topics, self._source = link, store, topics, source
-        self._in_flight: dict[int, int] = {}  # Packet id -> row of the outbox.
+        self._in_flight: dict[int, tuple[int, str]] = {}  # Packet id -> row of the outbox, and its topic.
         self._last_sent = 0
         self._outbox_has_more = True
+        self._refused: set[str] = set()  # Later alerts on these topics wait too, to keep their order.
+        self._retry_at = 0.0
+        self.refused_topic: str | None = None
 
     @property
     def is_drained(self) -> bool:
         return not (self._in_flight or self._outbox_has_more)
 
     def send(self, has_new: bool = False) -> None:
+        if answers := self._link.take_answers():
+            self._take(answers)
+        if self._refused and self.is_drained and time.monotonic() >= self._retry_at:
+            self._refused, self._last_sent, has_new = set(), 0, True
         self._outbox_has_more |= has_new
-        delivered = [
-            self._in_flight.pop(id_) for id_ in self._link.take_delivered() if id_ in self._in_flight
-        ]
-        room = _ALERTS_IN_FLIGHT - len(self._in_flight)
-        if self._outbox_has_more and room:
+        while self._outbox_has_more and (room := _ALERTS_IN_FLIGHT - len(self._in_flight)):
             rows = self._store.outbox(self._last_sent, room)
             self._outbox_has_more = len(rows) == room
             for row in rows:
-                topic = render(self._topics.alerts, asset=row.asset, kind=row.kind)
-                payload = as_cloud_event(row.payload, self._source) if self._source else row.payload
-                self._in_flight[self._link.deliver(topic, payload)] = self._last_sent = row.id
+                topic, self._last_sent = render(self._topics.alerts, asset=row.asset, kind=row.kind), row.id
+                if topic not in self._refused:
+                    payload = as_cloud_event(row.payload, self._source) if self._source else row.payload
+                    self._in_flight[self._link.deliver(topic, payload)] = row.id, topic
             self._link.flush()
-        if delivered:
-            self._store.remove_from_outbox(delivered)
+
+    def _take(self, answers: dict[int, bool]) -> None:
+        delivered = []
+        for packet_id in answers.keys() & self._in_flight.keys():
+            row, topic = self._in_flight.pop(packet_id)
+            if answers[packet_id]:
+                delivered.append(row)
+                self.refused_topic = None if topic == self.refused_topic else self.refused_topic
+            else:
+                if self.refused_topic is None:
+                    log.error(
+                        "The broker refuses alerts on %s. They are kept: allow them in its access list.",
+                        topic,
+                    )
+                self._refused.add(topic)
+                self.refused_topic, self._retry_at = topic, time.monotonic() + _RETRY_SECONDS
+        self._store.remove_from_outbox(delivered)
 
 
 class HealthRounds:

@@ -108,12 +108,11 @@ class _Daemon:
             if self._dialer.seconds_until_due():
                 select.select(awaited, [], [], min(timeout, self._dialer.seconds_until_due()))
                 return []
-            self._link = self._dialer.call(self._store.filters())
+            self._link = self._dialer.call(self._store.fact("filters"))
         messages = self._link.receive(timeout, awaited)
         if self._session is None and self._link.is_connected:
             self._session = Session(self._link, self._store, self._setup.config, self._id)
-            if not self._link.session_resumed:
-                self._store.start_afresh(self._intake.engine.open_alerts())
+            self._session.take_over(self._intake.engine, is_reconnection=self._dialer.complaint is not None)
             self._health.restart(self._intake.engine.assets)  # It goes at QoS 0, so some may have been lost.
         if self._link.is_subscribed and self._session and not self._session.is_announced:
             self._announce_link()
@@ -122,7 +121,7 @@ class _Daemon:
     def _announce_link(self) -> None:
         log.info("Listening on %s as %s.", self._dialer.broker, self._id)
         self._manager.tell(f"STATUS=Listening on {self._dialer.broker}")
-        self._store.note_filters(self._dialer.filters)
+        self._store.note_fact("filters", self._dialer.filters)
         self._dialer.succeeded()
         self._send_vitals()
 
@@ -172,6 +171,7 @@ class _Daemon:
             ),
             last_reject=LastReject(reject.at, reject.topic, reject.message) if reject else None,
             last_reload=self._last_reload,
+            refused_topic=self._session.alerts.refused_topic if self._session else None,
         )
         if self._session and status.status == "up":
             self._session.publish_status(msgspec.json.encode(status))
@@ -206,6 +206,8 @@ class _Daemon:
             self._dialer.broker = setup.broker
             self._setup, self._intake.engine, self._intake.router = setup, engine, setup.router
             self._health.restart(engine.assets)
+            if self._session:
+                self._session.withdraw_health(engine.unserved)
             gc.unfreeze()
             log.info("Reloaded.")
             self._log_models()
@@ -237,3 +239,9 @@ class _Daemon:
     def _log_models(self) -> None:
         for model in self._setup.served_models():
             log.info("Serving %s (%s) on %s.", model.name, model.kind, model.provider or "tables alone")
+        if unserved := self._intake.engine.unserved:
+            log.warning(
+                "No [[group]] names %d known assets, such as %s: nobody watches them.",
+                len(unserved),
+                unserved[0],
+            )

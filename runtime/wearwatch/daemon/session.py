@@ -12,6 +12,7 @@ from wearwatch.daemon.publisher import AlertSender, HealthRounds
 from wearwatch.daemon.store import Store
 from wearwatch.daemon.vitals import DaemonStatus
 from wearwatch.daemon.wire import Message
+from wearwatch.engine import Engine
 from wearwatch.limits import MAX_ASSETS
 from wearwatch.topics import render
 
@@ -28,7 +29,8 @@ class Session:
     def __init__(self, link: Link, store: Store, config: Config, daemon_id: str) -> None:
         topics, source = config.topics, f"wearwatch/{daemon_id}" if config.cloudevents else None
         self.alerts = AlertSender(link, store, topics, source)
-        self._link = link
+        self._link, self._store, self._topics = link, store, topics
+        self._form = "cloudevents" if source else "plain"
         self._status_topic, self._farewell = last_will(config, daemon_id)
         self._sync_topic = render(topics.sync, id=daemon_id).encode()
         self._synced_topic = render(topics.synced, id=daemon_id)
@@ -58,6 +60,28 @@ class Session:
         for asset, payload in healths:
             self._link.publish(self._health_topic(asset), payload)
 
+    def withdraw_health(self, assets: Iterable[str]) -> None:
+        self.publish_health((asset, b"") for asset in assets)
+
+    def take_over(self, engine: Engine, *, is_reconnection: bool) -> None:
+        """Make sure that the broker retains the open alerts, and nothing of ours under earlier topics."""
+        topics, earlier = self._topics, self._store.fact("outputs")
+        outputs = [topics.health, topics.alerts, self._form]
+        if earlier and earlier[0] != topics.health:
+            for asset in engine.assets:
+                self._link.publish(render(earlier[0], asset=asset), b"")
+        if earlier and earlier[1] != topics.alerts:
+            for asset in engine.assets:
+                for kind in engine.state(asset).alerts.raised:
+                    self._link.publish(render(earlier[1], asset=asset, kind=kind), b"")
+        if not self._link.session_resumed:
+            self._store.forget_receipts()
+        # A broker that crashed may keep the session and yet have lost what it retained since its last save.
+        if is_reconnection or earlier != outputs or not self._link.session_resumed:
+            self._store.post_again(engine.open_alerts())
+            self._store.note_fact("outputs", outputs)
+        self.withdraw_health(engine.unserved)
+
     def publish_status(self, status: bytes) -> None:
         if status != self._status and not (self._status and self._link.is_congested):
             self._status = status
@@ -68,6 +92,6 @@ class Session:
         packet_id = self._link.deliver(self._status_topic, self._farewell)
         while time.monotonic() < deadline:
             self._link.receive(0.1)
-            if packet_id in self._link.take_delivered():
+            if packet_id in self._link.take_answers():
                 self._link.close(cleanly=True)
                 return

@@ -15,10 +15,10 @@ from wearwatch.daemon import schema
 from wearwatch.engine import AssetState, Outputs
 from wearwatch.errors import InputError, RunError
 from wearwatch.ingest.times import format_instant
-from wearwatch.messages import Alert, encode
+from wearwatch.messages import Alert, as_plain_number, encode
 
 STATE_FILE = "state.sqlite3"
-_encode_state = msgspec.msgpack.Encoder().encode
+_encode_state = msgspec.msgpack.Encoder(enc_hook=as_plain_number).encode
 
 
 @dataclass(frozen=True)
@@ -102,27 +102,26 @@ class Store:
             if rejects:
                 self._append("rejects", list(map(astuple, rejects)), limits.REJECTS_KEPT)
 
-    def open_alerts(self) -> list[Alert]:
-        return [alert for state in self.load_states().values() for alert in state.alerts.open.values()]
-
-    def filters(self) -> list[str]:
-        """Those last subscribed to, which the broker's session still holds."""
-        row = self._db.execute("SELECT value FROM facts WHERE key = 'filters'").fetchone()
+    def fact(self, key: str) -> list[str]:
+        """What the broker was last told: the "filters" subscribed to, or the topics and form of the "outputs"."""
+        row = self._db.execute("SELECT value FROM facts WHERE key = ?", (key,)).fetchone()
         return list(json.loads(row[0])) if row else []
 
-    def note_filters(self, filters: Sequence[str]) -> None:
+    def note_fact(self, key: str, values: Sequence[str]) -> None:
         with self._transaction() as db:
-            db.execute("INSERT OR REPLACE INTO facts VALUES ('filters', ?)", (json.dumps(filters),))
+            db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (key, json.dumps(values)))
 
     def has_receipt(self, packet_id: int, digest: int) -> bool:
         """Whether the message last committed under this MQTT packet id was this one."""
         query = "SELECT 1 FROM receipts WHERE packet_id = ? AND digest = ?"
         return self._db.execute(query, (packet_id, digest)).fetchone() is not None
 
-    def start_afresh(self, open_alerts: Iterable[Alert]) -> None:
-        """For a broker that knows nothing of us, and may have lost the retained alerts too."""
+    def forget_receipts(self) -> None:
         with self._transaction() as db:
             db.execute("DELETE FROM receipts")
+
+    def post_again(self, open_alerts: Iterable[Alert]) -> None:
+        with self._transaction() as db:
             waiting = set(db.execute("SELECT asset, kind FROM outbox"))
             self._post([alert for alert in open_alerts if (alert.asset, alert.kind) not in waiting])
 

@@ -50,6 +50,7 @@ class DaemonStatus(msgspec.Struct, frozen=True, kw_only=True):
     counters: Counters | None = None
     last_reject: LastReject | None = None
     last_reload: Reload | None = None
+    refused_topic: str | None = None  # The broker will not take an alert there. It waits in the outbox.
 
 
 class Vitals(msgspec.Struct, frozen=True, kw_only=True):

@@ -5,6 +5,7 @@ import math
 import msgspec
 
 from wearwatch.decisions.policy import SamplingPolicy
+from wearwatch.engine.ordering import is_older
 from wearwatch.engine.rejections import Cause, Refusal
 from wearwatch.engine.state import AssetState, Scan
 from wearwatch.ingest.inputs import Sample
@@ -16,10 +17,7 @@ NO_AGE = (
     "The sample has no 'age' (or 'cycle'), the usage since new. Send it, or have it worked out: under "
     '[group.sampling], set age = "count" or "elapsed".'
 )
-GUESSED_AGE = (
-    "The age is counted from the first sample, as if the asset was new then. Send a 'usage' event with its "
-    "true age, or set starts_new = true under [group.sampling]."
-)
+_LATE_TO_FOLLOW_THE_CLOCK = 3
 
 
 def begins_next_scan(scan: Scan, readings: Readings, policy: SamplingPolicy, now: float | None) -> bool:
@@ -33,8 +31,12 @@ def join(state: AssetState, readings: Readings, policy: SamplingPolicy, now: flo
     at = _time_of(readings, now)
     if readings.retained and all(scan.values.get(name) == value for name, value in readings.values.items()):
         raise Refusal(Cause.REPEATED, "The value has counted already.")
-    if readings.ts is not None and state.order.last_ts is not None and readings.ts < state.order.last_ts:
-        raise Refusal(Cause.LATE, "The value is older than the last sample.")
+    if scan.values and readings.source != scan.source and readings.source and scan.source:
+        raise Refusal(
+            Cause.REFUSED,
+            f"The nodes {scan.source} and {readings.source} both have this asset. Tell them apart with "
+            'sparkplug.asset = "{node}.{device}".',
+        )
     if len(scan.values.keys() | readings.values.keys()) > MAX_READINGS_PER_SAMPLE:
         raise Refusal(
             Cause.REFUSED, f"An asset may have {MAX_READINGS_PER_SAMPLE} sensors. Check the topics."
@@ -43,10 +45,11 @@ def join(state: AssetState, readings: Readings, policy: SamplingPolicy, now: flo
         scan.began_at, scan.ts, scan.due_at = at, None, None if now is None else now + policy.join_seconds
     if readings.ts is not None:
         scan.ts = max(readings.ts, scan.ts or readings.ts)
+    scan.source = readings.source
     scan.values |= readings.values
     scan.changed += readings.values
     scan.good_until |= dict.fromkeys(
-        readings.values, math.inf if readings.until_offline else at + policy.hold_seconds
+        readings.values, math.inf if readings.source else at + policy.hold_seconds
     )
 
 
@@ -103,16 +106,18 @@ def _age_by_rule(
             not (policy.starts_new or state.age),
         )
     anchor_age, anchor_ts = state.age_anchor
-    if readings.ts is not None and readings.ts < max(last_ts or -math.inf, anchor_ts or -math.inf):
-        raise Refusal(
-            Cause.LATE, "The sample is older than the last one, or than the event that told the age."
-        )
+    if policy.age == "count" and is_older(state.order, readings.ts):
+        state.order.late_in_a_row += 1
+        if state.order.late_in_a_row < _LATE_TO_FOLLOW_THE_CLOCK:
+            raise Refusal(Cause.LATE, "The sample is older than the last one.")
     if policy.age == "count":
         return (state.age or 0.0) + 1
     if anchor_ts is None:
         state.age_anchor = anchor_age, anchor_ts = anchor_age, at
-    # The daemon's clock may be set back; an age never is.
-    return max(anchor_age + (at - anchor_ts) / (seconds_per(unit) or math.inf), state.order.last_age or 0.0)
+    age = anchor_age + (at - anchor_ts) / (seconds_per(unit) or math.inf)
+    if age < 0:
+        raise Refusal(Cause.LATE, "The sample is dated before the asset was new.")
+    return age
 
 
 def _time_of(readings: Readings, now: float | None) -> float:

@@ -16,7 +16,7 @@ from wearwatch.engine.runs import Run, take_runs
 from wearwatch.engine.state import AssetState
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Input
-from wearwatch.ingest.readings import Offline
+from wearwatch.ingest.readings import Offline, Readings
 from wearwatch.limits import MAX_ASSETS, MAX_NAME_LENGTH
 from wearwatch.messages import Alert, Health
 
@@ -44,6 +44,7 @@ class Engine:
         for name, state in (states or {}).items():
             if self._bind(name, state):
                 self._timers.wake(name, -math.inf)  # Its alerts must follow today's models and policy.
+        self.unserved = [name for name in states or () if name not in self._assets]  # No group names them.
         for group in self.groups:
             stored = [
                 own.state.estimate
@@ -81,7 +82,8 @@ class Engine:
         self._empty(queues, batch)
         if now is not None:
             for asset in changed:
-                asset.state.heard_at = now
+                if asset.has_new_time:
+                    asset.state.timed_at, asset.has_new_time = now, False
                 self._set_timer(asset, now)
             changed += self._pass_time(now, len(inputs), batch)
         return batch.outputs(list(dict.fromkeys([asset.name for asset in changed])))
@@ -96,7 +98,7 @@ class Engine:
 
     def _admit(self, item: Input) -> Asset | str:
         """The new asset, or why there is none."""
-        if isinstance(item, Command | Offline):
+        if isinstance(item, Command):
             return "Nothing is known of this asset."
         if len(self._assets) >= MAX_ASSETS:
             return f"One daemon serves {MAX_ASSETS} assets at most. Split the fleet, or retire assets."
@@ -104,9 +106,26 @@ class Engine:
             return f"The asset's name is over {MAX_NAME_LENGTH} characters long. Use a shorter one."
         return self._bind(item.asset, AssetState()) or "No [[group]] in the configuration names this asset."
 
+    def _fed_by(self, gone: Offline, queues: dict[Asset, Queue]) -> list[Asset]:
+        """The assets that it may turn out to concern, once their earlier inputs are taken."""
+
+        def may_be_fed(asset: Asset) -> bool:
+            feeds = [
+                asset.state.scan,
+                *(item for _, item in queues.get(asset, ()) if isinstance(item, Readings)),
+            ]
+            return any(feed and feed.source == gone.source for feed in feeds)
+
+        named = [self._assets.get(gone.asset)] if gone.asset else self._assets.values()
+        return [asset for asset in named if asset and may_be_fed(asset)]
+
     def _queues(self, inputs: Sequence[Input], batch: Batch) -> dict[Asset, Queue]:
         queues: dict[Asset, Queue] = {}
         for numbered in enumerate(inputs):
+            if type(numbered[1]) is Offline:
+                for own in self._fed_by(numbered[1], queues):
+                    queues.setdefault(own, deque()).append(numbered)
+                continue
             asset = self._assets.get(numbered[1].asset) or self._admit(numbered[1])
             if isinstance(asset, str):
                 batch.reject(numbered[0], Cause.UNKNOWN_ASSET, asset)
@@ -128,6 +147,7 @@ class Engine:
             queues = {asset: queue for asset, queue in queues.items() if queue}
 
     def _set_timer(self, asset: Asset, now: float) -> None:
+        asset.served_since = asset.served_since or now
         if asset.state.mission and asset.watched_since is None:
             asset.watched_since = now
         self._timers.wake(asset.name, timers.next_due_at(asset, self._follow_calendar))
@@ -137,6 +157,7 @@ class Engine:
         changed = [asset for asset in woken if timers.scan_due_at(asset) <= now]
         self._empty({asset: deque([(position, None)]) for asset in changed}, batch)
         for asset in woken:
+            asset.served_since = asset.served_since or now
             has_changed = timers.note_time(asset, now, self._follow_calendar)
             try:
                 changes = asset.expire_shelves(now) + asset.settle(now)

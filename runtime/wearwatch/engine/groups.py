@@ -49,6 +49,7 @@ class Group:
             kind: conversion_factor(self.unit, monitor.time_unit or self.unit)
             for kind, monitor in self.monitors.items()
         }
+        self.by_calendar = [kind for kind, factor in self.age_factors.items() if factor is None]
 
     def serves(self, asset: str) -> bool:
         return is_named_by(asset, self.patterns)

@@ -17,7 +17,7 @@ _HANDOVER_OPENING = " Handover: "
 
 def mission_outlook(state: AssetState, mission: Mission) -> MissionOutlook:
     needed, flown, _ = _progress(state, mission)
-    remaining, needs = tidy(mission.length - flown[0]), tidy(needed[0])
+    remaining, needs = tidy(max(mission.length - flown[0], 0.0)), tidy(needed[0])
     if mission.start_age is None or state.age is None or state.estimate is None:
         return MissionOutlook(mission.name, remaining, None, False, needs)
     life = state.estimate.life_at(state.age)

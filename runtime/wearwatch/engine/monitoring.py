@@ -10,6 +10,7 @@ from wearwatch.engine.outlook import Outlook
 from wearwatch.engine.state import AssetState
 from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import Event, EventType
+from wearwatch.messages import as_plain_number
 
 _NO_TIME = (
     "The {kind} model counts in {unit}s and this asset's ages are in {own}s, so the event needs a 'ts'."
@@ -40,7 +41,7 @@ class Monitoring:
             except InputError as error:
                 refusals.append(str(error))
             else:
-                self._state.monitors[kind] = msgspec.msgpack.encode(updated)
+                self._state.monitors[kind] = msgspec.msgpack.encode(updated, enc_hook=as_plain_number)
         return refusals
 
     def findings(self) -> dict[str, Finding]:

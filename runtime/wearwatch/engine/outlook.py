@@ -9,9 +9,9 @@ from wearwatch.alerts.lifecycle import Concern
 from wearwatch.arrays import Ints
 from wearwatch.decisions.abort import endurance
 from wearwatch.decisions.policy import Policy
-from wearwatch.engine.assembly import GUESSED_AGE
 from wearwatch.engine.forecast import Forecast
 from wearwatch.engine.mission_watch import abort_grounds, mission_outlook, must_abort
+from wearwatch.engine.quality import doubt
 from wearwatch.engine.state import AssetState, Estimate
 from wearwatch.messages import (
     Action,
@@ -66,10 +66,8 @@ class Outlook:
 
     def status(self) -> Status:
         estimate = self._state.estimate
-        if self._state.stale or self._state.silent:
-            return Status.STALE
-        if (estimate and estimate.out_of_range) or self._state.age_is_guessed:
-            return Status.OUT_OF_RANGE
+        if doubted := doubt(self._state):
+            return Status.STALE if doubted[0] in ("stale", "late") else Status.OUT_OF_RANGE
         return Status.OK if estimate and not estimate.warming_up else Status.WARMING_UP
 
     def remaining_life(self) -> RemainingLife | None:
@@ -109,8 +107,8 @@ class Outlook:
                 if estimate
                 else self._advise(Action.MAINTAIN, 0, due.message)
             )
-        if doubt := self._doubt():
-            return self._advise(Action.INSPECT, 0, f"The estimate cannot be relied on. {doubt}")
+        if doubted := doubt(state):
+            return self._advise(Action.INSPECT, 0, f"The estimate cannot be relied on. {doubted[1]}")
         if estimate is None:
             return self._advise(Action.KEEP_RUNNING, None, f"There is no estimate yet.{self._caveat()}")
         if estimate.surge:
@@ -159,17 +157,9 @@ class Outlook:
             return False
         return self._due_in(estimate) > _thresholds(self._policy, self._horizon(estimate))[1]
 
-    def _doubt(self) -> str | None:
-        if self._state.stale or self._state.silent:
-            return "Samples have stopped coming: check the sensors and their gateway."
-        estimate = self._state.estimate
-        if estimate and estimate.out_of_range:
-            return estimate.fault
-        return GUESSED_AGE if self._state.age_is_guessed else None
-
     def _with_doubt(self, sentence: str) -> str:
-        doubt = self._doubt()
-        return f"{sentence} The estimate is in doubt. {doubt}" if doubt else sentence
+        doubted = doubt(self._state)
+        return f"{sentence} The estimate is in doubt. {doubted[1]}" if doubted else sentence
 
     def _caveat(self) -> str:
         mission = self.mission()

@@ -3,16 +3,19 @@
 from collections import deque
 from typing import TypeAlias
 
+import msgspec
+
 from wearwatch.engine import assembly, ordering
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.batch import Batch
+from wearwatch.engine.events import take_event
 from wearwatch.engine.ordering import Behind
 from wearwatch.engine.rejections import Cause, Refusal
 from wearwatch.engine.runs import Run, fail
 from wearwatch.errors import InputError
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Event, EventType, Input, Sample
-from wearwatch.ingest.readings import AGE, Readings
+from wearwatch.ingest.readings import AGE, Offline, Readings
 from wearwatch.ingest.times import format_instant
 
 # None stands for the end of the time for joining readings.
@@ -50,6 +53,8 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
 
 def _take_other(asset: Asset, position: int, item: Input | None, queue: Queue, batch: Batch) -> None:
     scan, policy = asset.state.scan, asset.group.policy.sampling
+    if isinstance(item, Offline) and not (scan and scan.source == item.source):
+        return
     if isinstance(item, Command):
         _take_command(asset, position, item, batch)
     elif (
@@ -67,7 +72,8 @@ def _take_other(asset: Asset, position: int, item: Input | None, queue: Queue, b
         _take_event(asset, position, item, batch)
     elif item is not None:
         assembly.forget_values(asset.state)
-        batch.add(position, asset.go_offline(batch.now))
+        asset.state.stale = asset.outlook is not None
+        batch.add(position, asset.settle(batch.now))
 
 
 def _close_scan(asset: Asset, position: int, readings: Readings, queue: Queue, batch: Batch) -> None:
@@ -84,14 +90,7 @@ def _take_readings(asset: Asset, position: int, readings: Readings, queue: Queue
     if readings.ts is not None and readings.ts > batch.latest_ts:
         asset.flag_future(readings.ts)
         batch.add(position, asset.settle(batch.now))
-        readings = Readings(
-            readings.asset,
-            readings.values,
-            None,
-            readings.retained,
-            readings.on_change,
-            readings.until_offline,
-        )
+        readings = msgspec.structs.replace(readings, ts=None)
         if group.policy.sampling.age == "elapsed":
             raise Refusal(Cause.REFUSED, "The sample is dated in the future, so its age is not known.")
     if readings.on_change:
@@ -106,14 +105,14 @@ def _take_behind(asset: Asset, position: int, sample: Sample, queue: Queue, batc
     verdict = Behind.REPEAT if sample.retained else ordering.judge_behind(asset.state.order, sample)
     if verdict is Behind.REPEAT:
         raise Refusal(Cause.REPEATED, f"The sample at age {sample.age:g} has counted already.")
+    if verdict not in (Behind.LATE, Behind.UNDECIDED):
+        queue.extendleft((position, early) for early in reversed(asset.follow_fall(verdict)))
+        return
+    batch.add(position, asset.settle(batch.now))
     if verdict is Behind.LATE:
-        batch.add(position, asset.take_late_sample(batch.now))
-        last_age = asset.state.order.last_age
-        raise Refusal(Cause.LATE, f"The sample at age {sample.age:g} came after age {last_age:g}.")
-    if verdict is Behind.NEW_LIFE:
-        changes, samples = asset.start_unannounced_life(batch.now)
-        batch.add(position, changes)
-        queue.extendleft((position, early) for early in reversed(samples))
+        raise Refusal(
+            Cause.LATE, f"The sample at age {sample.age:g} came after age {asset.state.order.last_age:g}."
+        )
 
 
 def _take_event(asset: Asset, position: int, event: Event, batch: Batch) -> None:
@@ -125,7 +124,7 @@ def _take_event(asset: Asset, position: int, event: Event, batch: Batch) -> None
             f"The event is dated {format_instant(event.ts)}, in the future. Set the sender's clock, "
             'or set clock = "data" in the configuration if the time is simulated.'
         )
-    changes, refusals = asset.take_event(event, batch.now)
+    changes, refusals = take_event(asset, event, batch.now)
     batch.add(position, changes)
     for refusal in refusals:
         batch.reject(position, Cause.REFUSED, refusal)
@@ -135,8 +134,8 @@ def _take_event(asset: Asset, position: int, event: Event, batch: Batch) -> None
 
 def _take_command(asset: Asset, position: int, command: Command, batch: Batch) -> None:
     """Even one that is refused is remembered: retained, it must not meet a later alert."""
-    is_repeated = command.retained and ordering.is_known(asset.state.command_keys, command)
-    ordering.remember(asset.state.command_keys, command)
+    is_repeated = command.retained and ordering.is_known(asset.state.event_keys, command)
+    ordering.remember(asset.state.event_keys, command)
     if is_repeated:
         raise Refusal(Cause.REPEATED, "This command has counted already.")
     batch.add(position, asset.obey(command, batch.now))

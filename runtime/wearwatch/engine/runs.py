@@ -105,6 +105,7 @@ def _find_culprit(group: Group, runs: Sequence[Run], error: Exception, batch: Ba
             for own, position, sample in zip(repeat(asset), positions, samples)
         ]
     else:
+        error.__suppress_context__ = True  # The larger calls failed with the same error.
         fail(runs[0].asset, runs[0].positions[0], error, batch)
         return
     for part in parts:

@@ -59,12 +59,17 @@ class SampleOrder(msgspec.Struct, omit_defaults=True):
     """Tells a life's next sample from a repeat, a late one, and the start of another life."""
 
     last_age: float | None = None
+    trusted_age: float | None = None  # Of the last sample that the model found no fault with.
+    old_life_from: float | None = None  # A first sample from this age on is probably the last life's.
+    first_ts: float | None = None
     last_ts: float | None = None
-    early_marks: list[int] = []  # Checksums of the first samples...
-    marked_until: float = 0.0  # ...up to this age.
-    repeating: bool = False
+    count: int = 0
+    marks: list[int] = []  # Checksums of the first samples, and of each `stride`-th.
+    stride: int = 8
+    repeats_left: int = 0  # So many more samples above `repeated_age` are taken for a history sent again.
+    repeated_age: float = 0.0
     late_in_a_row: int = 0
-    fallen: list[Sample] = []  # Far below `last_age`, and rising: perhaps a new life.
+    fallen: list[Sample] = []  # Below `last_age`, and rising.
 
 
 class Scan(msgspec.Struct):
@@ -72,6 +77,7 @@ class Scan(msgspec.Struct):
 
     values: dict[str, float] = {}
     good_until: dict[str, float] = {}
+    source: str = ""
     changed: list[str] = []  # Since the last sample. The rest is about these.
     began_at: float = 0.0  # By the data's time, or else the daemon's.
     ts: float | None = None
@@ -84,7 +90,8 @@ class AssetState(msgspec.Struct, omit_defaults=True):
     clock: float | None = None  # How far the passing of time has been followed beyond `ts`.
     earlier_lives: float = 0.0  # The sum of the ages at which it was replaced.
     replaced_at: float | None = None  # The age that the last life ended at.
-    heard_at: float | None = None  # By the daemon's clock: the last input...
+    born_at: float | None = None  # The time at which this life began, where it was told.
+    timed_at: float | None = None  # By the daemon's clock: when `ts` last moved...
     sampled_at: float | None = None  # ...and the last sample.
     stale: bool = False
     order: SampleOrder = msgspec.field(default_factory=SampleOrder)
@@ -93,13 +100,12 @@ class AssetState(msgspec.Struct, omit_defaults=True):
     estimate: Estimate | None = None
     mission: Mission | None = None
     notice: Notice | None = None
-    event_keys: list[str] = []
+    event_keys: dict[str, list[str]] = {}  # Of the last events by their type, and of the last commands.
     monitors: dict[str, bytes] = {}  # By model kind. Kept even while that kind is not bound.
     alerts: AlertBook = msgspec.field(default_factory=AlertBook)
     surge_track: bytes = b""  # The surge rule's state, as little-endian float64. Void while `track` is empty.
     silent: bool = False  # On a mission, and samples have stopped.
     failed: bool = False  # From a failure of the whole asset until it is mended or runs again.
-    command_keys: list[str] = []
     scan: Scan | None = None
     age_anchor: tuple[float, float | None] | None = None  # An age and its time, for the rules to count from.
     age_is_guessed: bool = False

@@ -8,6 +8,7 @@ from wearwatch.engine.asset import Asset
 # A replay of old data is judged by its own time while it flows. The calendar catches up once it pauses.
 QUIET_SECONDS = 5.0
 _COUNTDOWN_REFRESH_SECONDS = 3_600.0
+_BACKLOG_SECONDS = 60.0  # After a start, for what the broker has kept to arrive.
 
 
 def next_due_at(asset: Asset, follow_calendar: bool) -> float:
@@ -40,7 +41,8 @@ def _stale_at(asset: Asset) -> float:
     state = asset.state
     if asset.outlook is None or state.stale or state.sampled_at is None:
         return math.inf
-    return state.sampled_at + asset.group.policy.stale_after
+    limit = asset.group.policy.stale_after
+    return max(state.sampled_at + limit, (asset.served_since or 0.0) + min(limit, _BACKLOG_SECONDS))
 
 
 def _silent_at(asset: Asset) -> float:
@@ -58,7 +60,7 @@ def _calendar_due_at(asset: Asset) -> float:
     due = followed_to + _COUNTDOWN_REFRESH_SECONDS
     if asset.next_check is not None:
         due = min(due, max(asset.next_check, followed_to + 1.0))
-    return max(due, (state.heard_at or 0.0) + QUIET_SECONDS)
+    return max(due, (state.timed_at or 0.0) + QUIET_SECONDS)
 
 
 class Timers:

@@ -66,5 +66,9 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     def starts_new_life(self) -> bool:
         return self.type is EventType.REPLACED and self.component is None
 
+    @property
+    def is_whole_repair(self) -> bool:
+        return self.type is EventType.REPAIR and self.component is None
+
 
 Input: TypeAlias = Sample | Event | Readings | Offline | Command

@@ -18,13 +18,16 @@ class Readings(msgspec.Struct, frozen=True):
     ts: float | None = None
     retained: bool = False
     on_change: bool = False  # The sensors left out keep their last values...
-    until_offline: bool = False  # ...and with no limit, as the sender's end will be announced.
+    source: str = (
+        ""  # ...and with no limit if they come from a gateway, named here, whose end will be announced.
+    )
 
 
 class Offline(msgspec.Struct, frozen=True):
-    """The asset's gateway has announced its own end."""
+    """A gateway has announced the end of one asset's readings or, with no `asset`, of all that it sent."""
 
     asset: str
+    source: str = ""
 
 
 class Tag(NamedTuple):

@@ -29,7 +29,6 @@ class _Node:
     session: float | None = None
     next_seq: int | None = None
     asked_at: float = -math.inf
-    assets: set[str] = field(default_factory=set)
 
 
 class SparkplugReader:
@@ -53,9 +52,9 @@ class SparkplugReader:
         if (group, name) not in self._nodes and len(self._nodes) >= MAX_ASSETS:
             raise InputError(f"One daemon follows {MAX_ASSETS} Sparkplug nodes at most.")
         node = self._nodes.setdefault((group, name), _Node())
-        asset = self._config.asset_name(group, name, device)
+        asset, source = self._config.asset_name(group, name, device), f"{group}/{name}"
         if kind == "NDEATH":
-            return self._end_session(node, payload)
+            return [Offline("", source)] if self._end_session(node, payload) else []
         if kind == "NBIRTH":
             node.births, node.session, node.next_seq = {}, _session_of(payload), payload.seq
         is_in_sequence = node.next_seq == payload.seq
@@ -67,17 +66,15 @@ class SparkplugReader:
             self._ask_for_rebirth(group, name, node, now)
         if kind == "DDEATH":
             node.births.pop(device, None)
-            return [Offline(asset)]
+            return [Offline(asset, source)]
         if tags is None:
             raise InputError(
                 "The data came without a birth that names its metrics, so a rebirth is requested."
             )
-        if tags:
-            node.assets.add(asset)
         found = scans(tags)
         sent_at = from_epoch(payload.timestamp) if payload.timestamp else None
         return [
-            Readings(asset, checked(values), ts if len(found) > 1 else sent_at or ts, False, True, True)
+            Readings(asset, checked(values), ts if len(found) > 1 else sent_at or ts, False, True, source)
             for values, ts in found
         ]
 
@@ -99,13 +96,13 @@ class SparkplugReader:
         return tags
 
     @staticmethod
-    def _end_session(node: _Node, payload: Any) -> list[Readings | Offline]:
+    def _end_session(node: _Node, payload: Any) -> bool:
         """The broker may publish the will of an old connection after the birth of a new one."""
         session = _session_of(payload)
         if None not in (session, node.session) and session != node.session:
-            return []
+            return False
         node.births, node.next_seq = {}, None
-        return [Offline(asset) for asset in sorted(node.assets)]
+        return True
 
     def _ask_for_rebirth(self, group: str, name: str, node: _Node, now: float) -> None:
         if self._config.request_rebirth and now - node.asked_at >= _REBIRTH_SECONDS:

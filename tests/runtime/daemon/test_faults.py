@@ -202,6 +202,39 @@ def test_a_reload_loses_nothing_and_an_altered_model_leaves_the_old_one_serving(
     assert f"{graph.name} does not match its checksum" in plant.log.splitlines()[-1]
 
 
+def test_an_alert_that_the_broker_refuses_is_kept_and_shown_until_it_is_taken(plant):
+    rules = plant.folder / "acl"
+    rules.write_text("topic readwrite #\ntopic deny wearwatch/a/alerts/#\n")
+    plant.stop_broker()
+    plant.start_broker(f"acl_file {rules}")
+    plant.start_daemon(*WITH_MODEL)
+    plant.send([*flight("a"), *flight("b")])
+    plant.wait_for_alert("b", "maintenance_due")
+    wait_until(lambda: plant.status()["refused_topic"] == "wearwatch/a/alerts/maintenance_due")
+    rules.write_text("topic readwrite #\n")
+    plant.reload_broker()
+    plant.wait_for_alert("a", "maintenance_due")
+    wait_until(lambda: (plant.status()["refused_topic"], plant.status()["counters"]["outbox"]) == (None, 0))
+
+
+def test_after_a_reload_nothing_stays_retained_on_old_topics_or_for_assets_that_nobody_watches(plant):
+    plant.start_daemon(*WITH_MODEL, *plant.configure(""))
+    plant.send([*flight("a"), *flight("b")[:3]])
+    moved = 'topics.health = "new/{asset}/health"\ntopics.alerts = "new/{asset}/alerts/{kind}"'
+    plant.configure(moved)
+    assert plant.reload_daemon() is None
+    plant.send()
+    assert {topic for topic in plant.retained() if "_daemon" not in topic} == {
+        "new/a/health",
+        "new/b/health",
+        "new/a/alerts/maintenance_due",
+    }
+    plant.stop_daemon()
+    plant.start_daemon(*plant.configure(f'{moved}\n[[group]]\nassets = ["a"]\nmodels = ["{MODEL}"]'))
+    plant.send()
+    assert ("new/b/health" in plant.retained(), "nobody watches" in plant.log) == (False, True)
+
+
 def test_an_idle_daemon_sleeps_in_its_one_thread_of_work(plant):
     """A pool of spinning threads would show as running. What idling costs is measured in the benchmarks."""
     plant.start_daemon(*WITH_MODEL)

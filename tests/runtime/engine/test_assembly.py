@@ -48,6 +48,12 @@ def test_counting_samples_skips_repeats_and_late_ones_and_starts_again_at_a_repl
     assert engine.health("a").age == 1
 
 
+def test_counting_goes_on_after_a_time_that_was_hours_ahead():
+    engine = gauge_engine(by(age="count", starts_new=True))
+    engine.process([at(1), at(13), *(at(hours, 300.0 - hours) for hours in range(2, 10))])
+    assert (engine.health("a").age, engine.health("a").status) == (8, "ok")
+
+
 def test_elapsed_time_counts_from_the_event_that_told_the_age():
     engine = hourly_engine(min_step=1)
     engine.process([Event("a", EventType.USAGE, 500, 10 * HOUR), at(12), at(12.5)])

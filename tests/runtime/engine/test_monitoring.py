@@ -81,6 +81,17 @@ def test_a_calendar_model_beside_one_in_cycles_goes_by_the_times():
     assert "needs a 'ts'" in rejection.message
 
 
+def test_undated_samples_neither_hold_the_calendar_up_nor_hide_that_it_is_missing():
+    engine = service_engine(model(Gauge(), "gauge"))
+    (alert,) = engine.process(wearing("a", 900, [1]), now=START).alerts
+    assert "Send 'ts'" in alert.message
+    engine.process([Event("a", EventType.PM, ts=START)], now=START)
+    steps = [
+        engine.process(wearing("a", 900, [5 + step]), now=START + 10 * DAY + step) for step in range(-2, 2)
+    ]
+    assert [alert.kind for outputs in steps for alert in outputs.alerts] == ["pm_due"]
+
+
 def test_the_advice_is_the_most_urgent_of_all_models():
     engine = service_engine(model(Gauge(), "gauge"))
     engine.process([Event("a", EventType.PM, ts=START), *wearing("a", 300, [1, 2, 3])])

@@ -3,9 +3,11 @@
 import math
 from itertools import pairwise
 
+import msgspec
 import pytest
 
 from tests.conftest import unavailable
+from tests.support.gauge import gauge_engine
 from tests.support.plant import wait_until
 from tests.support.turbofans import WITH_MODEL, flight, unbroken_run
 from wearwatch.config import Config
@@ -114,7 +116,17 @@ def test_aliases_follow_a_new_birth(node, host):
 
 def test_only_the_death_of_the_present_session_counts(node, host):
     assert host.read(node.death(session=9)) == []
-    assert host.read(node.death(session=0)) == [Offline("fan7")]
+    assert host.read(node.death(session=0)) == [Offline("", "plant/gw")]
+
+
+def test_a_death_after_a_restart_still_finds_its_assets_and_two_nodes_do_not_share_one(node):
+    engine, before = gauge_engine(), Host()
+    before.read(node.birth())
+    (born,) = before.read(node.device_birth({"age": 1.0, "left": 90.0}))
+    (clash,) = engine.process([born, msgspec.structs.replace(born, source="plant/other")]).rejections
+    assert "sparkplug.asset" in clash.message
+    engine.process(Host().read(node.death()))
+    assert engine.health("fan7").status == "stale"
 
 
 def test_each_type_of_number_is_read(node, host):

@@ -1,0 +1,136 @@
+"""What an event does to an asset."""
+
+import numpy as np
+
+from wearwatch.engine import assembly, ordering
+from wearwatch.engine.asset import Asset
+from wearwatch.engine.forecast import estimate_from
+from wearwatch.engine.mission_watch import with_handover
+from wearwatch.engine.state import Mission
+from wearwatch.errors import InputError
+from wearwatch.ingest.inputs import Event, EventType, Handover
+from wearwatch.messages import Alert, AlertKind
+
+_ALERTS_OF_ONE_LIFE = (AlertKind.ABORT, AlertKind.MAINTENANCE_DUE, AlertKind.DEGRADATION_SURGE)
+_MENDING = (EventType.RESTORED, EventType.REPAIR, EventType.REPLACED)
+# After a replacement, a sample this near the old life's last age is probably a straggler from it.
+_NEAR_THE_END = 0.9
+
+
+def take_event(asset: Asset, event: Event, now: float | None) -> tuple[list[Alert], list[str]]:
+    """Returns the changes of alerts, and the reasons of any models that refuse the event."""
+    state = asset.state
+    if event.handover:
+        return _take_handover(asset, event.handover, now), []
+    _check_life(asset, event)
+    _check_mission(asset, event)
+    age, ts = _when(asset, event, now)
+    if event.starts_new_life and age is not None:
+        age = max(age, state.age or 0.0)  # Its age may be the old life's last, or the new life's 0.
+    refusals = asset.monitoring.take(event, age, ts)
+    if refusals and len(refusals) == len(asset.group.monitors) and asset.outlook is None:
+        return [], refusals
+    ordering.remember(state.event_keys, event)
+    if state.age_is_guessed and event.age is not None and not event.starts_new_life:
+        asset.forget_samples()
+        state.age = None
+    state.age = None if age is None else max(age, state.age or 0.0)
+    asset.note_time(ts)
+    changes = _act_on(asset, event, age, now)
+    if event.starts_new_life or (event.age is not None and event.age == state.age):
+        assembly.note_true_age(state, state.age or 0.0, event.ts)
+    return changes + asset.settle(now), refusals
+
+
+def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) -> list[Alert]:
+    state, changes = asset.state, []
+    if event.type in _MENDING:
+        state.failed = False
+    if event.starts_new_life:
+        changes = asset.end_alerts(_ALERTS_OF_ONE_LIFE, now)
+        state.mission = state.notice = None
+        last_sampled = state.order.last_age
+        asset.start_life(event.ts)
+        if last_sampled and asset.group.policy.sampling.age == "sent":
+            state.order.old_life_from = max(_NEAR_THE_END * last_sampled, 2.0)
+    elif event.is_whole_repair:
+        if AlertKind.ABORT in state.alerts.open:
+            state.mission = None
+        changes = asset.end_alerts(_ALERTS_OF_ONE_LIFE, now)
+        _restart_prognosis(asset)
+    elif event.type is EventType.MISSION_START and event.mission and event.length:
+        state.mission = Mission(event.mission, event.length, age, event.segments)
+    elif event.type is EventType.FAILURE and event.component is None:
+        state.failed = True
+    elif event.type is EventType.MISSION_END:
+        state.mission = None
+    return changes
+
+
+def _take_handover(asset: Asset, handover: Handover, now: float | None) -> list[Alert]:
+    """An answer may well cross the end of the abort, and is then of no account."""
+    book = asset.state.alerts
+    abort = book.open.get(AlertKind.ABORT)
+    if abort is None or abort.id != handover.alert:
+        return []
+    return book.amend(AlertKind.ABORT, *with_handover(abort, handover, asset.group.unit), asset.occasion(now))
+
+
+def _when(asset: Asset, event: Event, now: float | None) -> tuple[float | None, float | None]:
+    """An event happens at the age and time that it states, or else where the asset stands."""
+    state = asset.state
+    is_counted_by_samples = state.order.last_age is not None or asset.outlook is not None
+    if event.age is not None:
+        return event.age, state.ts if event.ts is None else event.ts
+    if event.ts is not None:
+        return state.age if is_counted_by_samples else None, event.ts
+    return state.age, now if now is not None and state.age is None and asset.group.monitors else state.ts
+
+
+def _check_life(asset: Asset, event: Event) -> None:
+    """What was done before the present samples began must not clear their alerts, or set their age."""
+    state = asset.state
+    if event.ts is None or asset.outlook is None:
+        return
+    is_renewal = event.starts_new_life or event.is_whole_repair
+    if is_renewal and state.order.first_ts is not None and event.ts < state.order.first_ts:
+        raise InputError(
+            f"This {event.type} is dated before the first sample of the present life, so it is history."
+        )
+    if (
+        event.age is not None
+        and state.born_at is not None
+        and event.ts < state.born_at
+        and event.age > (state.age or 0)
+    ):
+        raise InputError(
+            "The event is dated before the asset was replaced, so its age is of an earlier life."
+        )
+
+
+def _check_mission(asset: Asset, event: Event) -> None:
+    state, mission = asset.state, asset.state.mission
+    if event.type is EventType.MISSION_END and mission and event.mission not in (None, mission.name):
+        raise InputError(f"Mission '{event.mission}' cannot end: the asset is on mission '{mission.name}'.")
+    if event.type is not EventType.MISSION_START:
+        return
+    if asset.outlook is None:
+        raise InputError("The asset has no model of remaining life, so its mission cannot be watched.")
+    if event.age is not None and state.age is not None and event.age + (event.length or 0.0) <= state.age:
+        raise InputError(
+            f"Mission '{event.mission}' would be over already, as the asset's age is {state.age:g}. 'age' is the "
+            "usage since new: leave it out to start now."
+        )
+
+
+def _restart_prognosis(asset: Asset) -> None:
+    """What the sensors said before a repair no longer holds."""
+    state, group = asset.state, asset.group
+    state.track, state.estimate = b"", None
+    if group.modifier and group.prognoser and state.age is not None:
+        kind, modifier = group.modifier
+        life = modifier.blend(
+            asset.monitoring.state_of(kind), None, np.array([state.age + state.earlier_lives])
+        )
+        if life is not None:
+            state.estimate = estimate_from(life, state.age, group, group.prognoser)

@@ -1,0 +1,72 @@
+"""Why an asset's input cannot be trusted, for its status, its advice and its `data_quality` alert."""
+
+import re
+from functools import lru_cache
+
+from wearwatch.alerts.lifecycle import Concern
+from wearwatch.engine.groups import Group
+from wearwatch.engine.mission_watch import silence_concern
+from wearwatch.engine.state import AssetState
+from wearwatch.messages import AlertKind, Severity
+
+_LATE_SAMPLES_TO_DOUBT = 5
+_STALE = "No new sample is coming: check the sensors, their gateway, and that the age still rises."
+_LATE = (
+    "Samples keep coming that are older than the last one, and are ignored. Check the age counter and the "
+    "clock, and that no two assets share this name."
+)
+_GUESSED_AGE = (
+    "The age is counted from the first sample, as if the asset was new then. Send a 'usage' event with its "
+    "true age, or set starts_new = true under [group.sampling]."
+)
+
+
+def doubt(state: AssetState) -> tuple[str, str] | None:
+    """The cause, and a sentence on it, where the estimate of remaining life cannot be relied on."""
+    estimate = state.estimate
+    if state.stale or state.silent:
+        return "stale", _STALE
+    if state.order.late_in_a_row >= _LATE_SAMPLES_TO_DOUBT:
+        return "late", _LATE
+    if estimate and estimate.out_of_range:
+        return "readings", estimate.fault or "The readings are unlike the training data."
+    return ("age", _GUESSED_AGE) if state.age_is_guessed else None
+
+
+def data_concern(state: AssetState, group: Group) -> Concern | None:
+    if state.silent and state.mission:
+        return silence_concern(state.mission, group.policy.abort)
+    trouble = _trouble(state, group)
+    if trouble is None:
+        return None
+    cause, message = trouble
+    subject = _sensors_in_trouble(state, message, group.inputs) if cause == "readings" else cause
+    return Concern(AlertKind.DATA_QUALITY, Severity.WARNING, message, {"cause": cause}, subject)
+
+
+def _trouble(state: AssetState, group: Group) -> tuple[str, str] | None:
+    notice, estimate = state.notice, state.estimate
+    if not (notice and notice.subject == "internal") and (doubted := doubt(state)):
+        return doubted
+    if notice:
+        return notice.subject, notice.message
+    if estimate and estimate.fault:
+        return "stream", estimate.fault
+    if group.by_calendar and state.ts is None and state.age is not None:
+        return (
+            "time",
+            f"The {group.by_calendar[0]} model goes by the calendar, and nothing tells the time. Send 'ts'.",
+        )
+    return None
+
+
+def _sensors_in_trouble(state: AssetState, fault: str, inputs: tuple[str, ...]) -> str:
+    """It only grows while the alert is open, so that each further sensor is a new alert and none chatters."""
+    earlier = state.alerts.subjects.get(AlertKind.DATA_QUALITY, "").split("\n")
+    known = set(earlier[1:]) if earlier[0] == "readings" else set()
+    return "\n".join(["readings", *sorted(known | _named_in(fault, inputs))])
+
+
+@lru_cache(maxsize=256)
+def _named_in(fault: str, inputs: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(name for name in inputs if re.search(rf" {re.escape(name)}[, ]", fault))
