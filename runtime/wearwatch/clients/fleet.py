@@ -70,7 +70,7 @@ class Fleet:
                 )
                 for asset, health in self._health.items()
             ]
-        return sorted(rows, key=_urgency)
+        return sorted(rows, key=urgency)
 
     def open_alerts(self) -> list[Alert]:
         """The critical ones first."""
@@ -113,7 +113,8 @@ class Fleet:
             self._daemons[daemon] = msgspec.json.decode(payload, type=_DaemonStatus).status
 
 
-def _urgency(row: FleetRow) -> tuple[object, ...]:
+def urgency(row: FleetRow) -> tuple[object, ...]:
+    """A sort key that puts the most urgent first."""
     health = row.health
     return (
         not any(alert.severity is Severity.CRITICAL for alert in row.alerts),

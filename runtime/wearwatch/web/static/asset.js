@@ -1,0 +1,86 @@
+// One asset: what to do and why, its remaining life over time, its models' sections, and its past.
+
+import { alertList, mark } from "./alerts.js";
+import { address } from "./api.js";
+import { facts, h, panel, table } from "./dom.js";
+import { isInDoubt, statusTag } from "./fleet.js";
+import { anyValue, sectionPanels } from "./sections.js";
+import { adviceWords, amount, exact, instant, intervalWords, label, lifeWords, spoken } from "./words.js";
+
+const DOUBTS = {
+  stale: "The data is stale. What stands below may no longer hold.",
+  out_of_range: "The readings are unlike those that the model was trained on. Do not rely on its estimate.",
+  warming_up: "The model has seen too little of this asset to be sure.",
+};
+
+function advicePanel({ advice }) {
+  const moved = advice.moved ?? [];
+  const movement = ({ sensor, deviations }) => [sensor, `${deviations > 0 ? "up" : "down"} by ${spoken(Math.abs(deviations))} σ`];
+  return panel("advice", "Advice",
+    h("p.headline", {}, adviceWords(advice)),
+    h("p", {}, advice.reason),
+    moved.length > 0 && [
+      h("h3", {}, "Sensors that have moved most"),
+      facts(moved.map(movement)),
+      h("p.quiet", {}, "From this asset's own baseline. σ is the standard deviation of the sensor's noise."),
+    ]);
+}
+
+function lifePanel({ asset, rul }, trend, width) {
+  const last = trend.at(-1), canDraw = new Set(trend.map((point) => point.usage)).size > 1;
+  if (!rul && !canDraw) return null;
+  const points = [...trend].reverse();
+  return panel("life", "Remaining life",
+    rul ? [
+      h("p.headline", {}, lifeWords(rul), h("span.quiet", {}, `90% interval: ${intervalWords(rul)}`)),
+      rul.capped && h("p.quiet", {}, "This is the model's ceiling: it sees no wear yet."),
+      rul.endurance != null && h("p.quiet", {}, `The longest mission that could start now is ${amount(rul.endurance, rul.unit)}.`),
+    ] : h("p.quiet", {}, "There is no estimate at present."),
+    canDraw && [
+      h("img.chart", {
+        src: address("trend.svg", { asset, width, upto: `${last.number}-${last.usage}-${last.p50}` }),
+        alt: "The median of remaining life and its 90% interval over usage. The figures follow as a table.",
+      }),
+      h("details", {}, h("summary", {}, "As a table"),
+        table(["Age", "5%", "Median", "95%"], points.map((own) => [exact(own.age), ...[own.p05, own.p50, own.p95].map(spoken)]))),
+    ]);
+}
+
+function eventRow({ at, event }) {
+  const { asset, type, age, ts, id, retained, ...details } = event;
+  return [instant(ts ?? at), exact(age) ?? "–", label(type), anyValue(details)];
+}
+
+function changeRow({ at, alert }) {
+  return [
+    instant(at),
+    h("span.chip", {}, mark(alert.severity, alert.state), label(alert.kind)),
+    [label(alert.state), alert.by && [" by ", h("bdi", {}, alert.by)]],
+    alert.note ?? (alert.state === "active" && alert.message),
+  ];
+}
+
+function pastPanel(key, title, header, rows) {
+  return panel(key, title, rows.length ? table(header, rows.reverse()) : h("p.quiet", {}, "None so far."));
+}
+
+const back = (href) => h("a.button", { href }, "← Fleet");
+
+export function assetPage({ health, alerts, trend, events, changes }, fleetHref, chartWidth) {
+  const csv = h("a", { href: address("history.csv", { asset: health.asset }) }, "All as CSV");
+  const since = [health.age != null && `Age ${exact(health.age)}`, health.ts && `Last data ${instant(health.ts)}`];
+  return h(isInDoubt(health) ? "div.asset.in-doubt" : "div.asset", { "data-key": `asset ${health.asset}` },
+    h("div.title", {}, back(fleetHref), h("h1", {}, h("bdi", {}, health.asset)),
+      health.status !== "ok" && statusTag(health), h("span.quiet", {}, since.filter(Boolean).join(" · "))),
+    DOUBTS[health.status] && h("p.caution", {}, DOUBTS[health.status]),
+    h("div.cards", { "data-key": "now" }, advicePanel(health), panel("alerts", "Open alerts", alertList(alerts, false))),
+    lifePanel(health, trend, chartWidth),
+    h("div.cards", { "data-key": "sections" }, sectionPanels(health)),
+    h("div.cards", { "data-key": "past" },
+      pastPanel("events", "Latest events", ["When", "Age", "Event", "Details"], events.map(eventRow)),
+      pastPanel("changes", ["Latest alert changes", csv], ["When", "Alert", "Change", "Note or message"], changes.map(changeRow))));
+}
+
+export function missingPage(reason, fleetHref) {
+  return h("div.title", { "data-key": "missing" }, back(fleetHref), h("p", {}, reason));
+}

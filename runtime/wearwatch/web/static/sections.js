@@ -1,0 +1,121 @@
+// The sections of a health message. One that is not listed here is shown field by field.
+
+import { facts, h, panel, table } from "./dom.js";
+import { amount, chance, due, figure, instant, intervalWords, label, lifeWords, percent, spoken } from "./words.js";
+
+const NOT_SECTIONS = ["schema", "asset", "ts", "age", "status", "rul", "advice"];
+const RISKS = {
+  allowance_spent: "The allowed downtime is spent",
+  overrun: "A repair has overrun",
+  slow_repairs: "Repairs are too slow",
+  recovering: "Recovering from earlier downtime",
+};
+
+const cautions = (lines) => lines.map((line) => h("p.caution", {}, line));
+const meanTime = (rate, unit) => (rate ? amount(1 / rate, unit, figure) : null);
+const share = (value) => `${spoken(100 * value)}%`;
+
+function mission(own, health) {
+  const unit = health.rul?.unit, risk = chance(own.failure_probability);
+  return [
+    facts([
+      ["Name", own.mission],
+      ["Still to go", amount(own.remaining, unit)],
+      ["With its margins", own.needed > own.remaining && amount(own.needed, unit)],
+      ["Risk of failing on it", risk ? `${risk}${own.beyond_cap ? ", as far as the model sees" : ""}` : "Not known yet"],
+    ]),
+    own.beyond_cap && cautions(["The mission outlasts the model's ceiling, so the real risk may be higher."]),
+  ];
+}
+
+function pm(own) {
+  return [
+    h("p", {}, own.reason),
+    facts([
+      ["Next PM", due(own.due_in, own.unit) ?? "None is due by age alone"],
+      ["Or after", own.failures_until_due > 0 && amount(own.failures_until_due, "more failure")],
+      ["Depth", own.depth != null && `Takes back ${share(own.depth)} of the effective age`],
+      ["Effective age", amount(own.effective_age, own.unit, figure)],
+      ["Failures since the last PM", own.failures_since_pm],
+    ]),
+    cautions(own.doubts),
+  ];
+}
+
+function inspection(own) {
+  const wear = Object.entries(own.wear), after = own.after_replacement;
+  const verdict = (part) => (own.failed.includes(part) ? "Failed" : own.replace.includes(part) ? "Replace" : "Keep");
+  return [
+    facts([
+      ["Next inspection", due(own.due_in, own.unit)],
+      ["Due on", instant(own.due_at)],
+      ["Interval", own.interval > 0 ? amount(own.interval, own.unit) : "None pays: replace now"],
+      ["Risk of failure in it", own.interval > 0 && chance(own.failure_probability)],
+      [`Cost per ${own.unit}`, figure(own.cost_rate)],
+      ["Replace", own.replace.join(", ")],
+      ["Interval after replacing", after && amount(after.interval, own.unit)],
+    ]),
+    wear.length > 0 && table(["Part", "Wear", "Verdict"], wear.map(([part, value]) => [part, figure(value), verdict(part)])),
+    cautions(own.cautions),
+  ];
+}
+
+function repairRate(own) {
+  const time = (value) => amount(value, own.unit, figure), parts = Object.entries(own.components);
+  return [
+    facts([
+      ["At risk", own.risk && (RISKS[own.risk] ?? label(own.risk))],
+      ["Worst component", own.component],
+      ["Availability", `${percent(own.availability) ?? "Not known yet"}, against a target of ${percent(own.target)}`],
+      ["Down for", time(own.down_for)],
+      ["Mean repair time", own.mean_repair_time != null && `${time(own.mean_repair_time)} over ${amount(own.repairs, "repair")}`],
+      ["Longest mean allowed", meanTime(own.required_repair_rate, own.unit)],
+      ["Planned mean", meanTime(own.planned_repair_rate, own.unit)],
+      ["Downtime", `${time(own.downtime)} of ${time(own.allowance)} allowed`],
+      ["Watched", `${time(own.watched)} of a period of ${time(own.period)}`],
+    ]),
+    parts.length > 0 && table(["Component", "Availability"], parts.map(([part, value]) => [part, percent(value) ?? "–"])),
+  ];
+}
+
+function repair(own) {
+  const { recovery, life_after: after } = own;
+  const options = ["repair", "replace"].filter((name) => own[name]).map((name) => [
+    label(name), amount(own[name].life_gained, after?.unit), figure(own[name].cost) ?? "–", figure(own[name].cost_per_life) ?? "–",
+  ]);
+  return [
+    facts([
+      ["Better buy", own.choice && label(own.choice)],
+      ["A repair gives back", `${share(recovery.mean)} of the life used (90%: ${share(recovery.p05)} to ${share(recovery.p95)})`],
+      ["Life after a repair", after && `${lifeWords(after)} (90%: ${intervalWords(after)})`],
+      ["It pays at a cost under", figure(own.break_even_cost)],
+      ["Repairs in this life", own.repairs],
+    ]),
+    options.length > 0 && table(["Option", "Life gained", "Cost", `Cost per ${after?.unit ?? "unit"}`], options),
+  ];
+}
+
+export function anyValue(value) {
+  if (value == null) return null;
+  if (Array.isArray(value)) return value.length ? value.map((item) => h("div", {}, anyValue(item))) : null;
+  if (typeof value === "object") return facts(Object.entries(value).map(([key, inner]) => [label(key), anyValue(inner)]));
+  if (typeof value === "boolean") return value ? "Yes" : "No";
+  return typeof value === "number" ? figure(value) : value;
+}
+
+const KNOWN = new Map([
+  ["mission", ["Mission", mission]],
+  ["pm", ["Preventive maintenance", pm]],
+  ["inspection", ["Inspection", inspection]],
+  ["repair_rate", ["Repair rate", repairRate]],
+  ["repair", ["Repair outlook", repair]],
+]);
+
+export function sectionPanels(health) {
+  return Object.entries(health)
+    .filter(([key, section]) => section != null && !NOT_SECTIONS.includes(key))
+    .map(([key, section]) => {
+      const [title, present] = KNOWN.get(key) ?? [label(key), anyValue];
+      return panel(`section-${key}`, title, present(section, health));
+    });
+}

@@ -1,0 +1,53 @@
+// Numbers, times and codes, as they would be said. The rounding is that of the daemon's own sentences.
+
+const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 0, roundingMode: "halfEven" });
+const SMALL = new Intl.NumberFormat("en", { maximumSignificantDigits: 2 });
+const FIGURE = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 });
+const EXACT = new Intl.NumberFormat("en", { maximumFractionDigits: 3 });
+const INSTANT = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
+
+export const spoken = (value) => (Math.abs(value) >= 10 ? WHOLE : SMALL).format(value);
+export const figure = (value) => (value == null ? null : (Math.abs(value) >= 1e4 ? WHOLE : FIGURE).format(value));
+export const exact = (value) => (value == null ? null : EXACT.format(value));
+export const percent = (share) => (share == null ? null : `${exact(100 * share)}%`);
+
+// An estimate is never shown as certain.
+export function chance(probability) {
+  if (probability == null) return null;
+  if (probability < 0.001) return "under 0.1%";
+  return probability > 0.99 ? "over 99%" : `${spoken(100 * probability)}%`;
+}
+
+export function amount(value, unit, format = spoken) {
+  if (value == null) return null;
+  const number = format(value);
+  if (!unit) return number;
+  const isFixed = number === "1" || unit.length <= 2 || unit.endsWith("s") || ["min", "sec"].includes(unit);
+  return `${number} ${unit}${isFixed ? "" : "s"}`;
+}
+
+export function due(value, unit) {
+  if (value == null) return null;
+  return value > 0 ? `in ${amount(value, unit)}` : "now";
+}
+
+export function instant(when) {
+  if (when == null) return null;
+  const date = new Date(typeof when === "number" ? 1000 * when : when);
+  return Number.isNaN(date.getTime()) ? String(when) : INSTANT.format(date);
+}
+
+export function label(code) {
+  const words = code.replaceAll("_", " ").replace(/^pm\b/, "PM");
+  return words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+export function adviceWords({ action, due_in, unit }) {
+  return action === "keep_running" || due_in == null ? label(action) : `${label(action)} ${due(due_in, unit)}`;
+}
+
+export function lifeWords(life) {
+  return life.capped ? `${amount(life.p50, life.unit)} or more` : amount(life.mean, life.unit);
+}
+
+export const intervalWords = (life) => `${spoken(life.p05)} to ${spoken(life.p95)}${life.capped ? "+" : ""}`;
