@@ -1,5 +1,6 @@
 """The demo command."""
 
+import contextlib
 import signal
 import time
 from importlib import import_module
@@ -31,8 +32,11 @@ def demo(
         str | None, typer.Option(metavar="M", help="The model for --data. Default: cmapss-fd001.")
     ] = None,
     seconds: Annotated[float, typer.Option(min=1, max=86_400, help="How long the fleet runs.")] = 25,
+    keep: Annotated[
+        bool, typer.Option("--keep", help="Afterwards, keep the daemon and its page running until Ctrl+C.")
+    ] = False,
 ) -> None:
-    """Watch a fleet wear out, with an embedded broker and the real daemon. It ends by itself."""
+    """Watch a fleet wear out, with an embedded broker, the real daemon and its page. It ends by itself."""
     with common.needs_extra("demo"):
         import_module("amqtt")
     from wearwatch.demo.recorded import recorded_scene
@@ -56,7 +60,18 @@ def demo(
         for scene in scenes:
             common.say(f"- {scene.story}")
         _play(stage, scenes, title, seconds)
-    common.say("The demo is over. `wearwatch run --help` shows how to serve a real broker.")
+        if keep:
+            _linger(stage)
+    hint = "" if keep else " With --keep, its page stays."
+    common.say(f"The demo is over.{hint} `wearwatch run --help` shows how to serve a real broker.")
+
+
+def _linger(stage: "Stage") -> None:
+    with contextlib.suppress(KeyboardInterrupt):
+        common.say(f"The fleet has stopped, and its page stays at {stage.page.url} until Ctrl+C.")
+        while True:
+            time.sleep(_FRAME_SECONDS)
+            stage.check()
 
 
 def _play(stage: "Stage", scenes: list["Scene"], title: str, seconds: float) -> None:
@@ -78,6 +93,7 @@ def _play(stage: "Stage", scenes: list["Scene"], title: str, seconds: float) -> 
                 break
         else:
             raise RunError("The demo's daemon did not come up in time.")
+        common.say(f"The fleet page is at {stage.page.url}")
         with FleetDisplay(fleet, title, seconds / _TABLES_IN_A_PIPE) as display:
             start = next_frame = time.monotonic()
             for share, item in script:

@@ -56,7 +56,9 @@ def _usable(config: PageConfig) -> tuple[Address, str | None]:
     if token is not None:
         token = token.strip()
         if not (len(token) in _TOKEN_LENGTHS and token.isascii() and token.isprintable()):
-            raise InputError(f"The page's token must be 16 to 1,024 ASCII characters. To make one: {_NEW_TOKEN}")
+            raise InputError(
+                f"The page's token must be 16 to 1,024 ASCII characters. To make one: {_NEW_TOKEN}"
+            )
     if missing := [name for name in _LIBRARIES if not find_spec(name)]:
         raise InputError(
             f"The page needs {', '.join(missing)}, from the 'page' extra. "

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from pathlib import Path
 from wearwatch.broker import Broker
 from wearwatch.demo.scene import Scene
 from wearwatch.errors import RunError
+from wearwatch.web.address import Address
 
 LOOPBACK = "127.0.0.1"
 _START_SECONDS = 30.0
@@ -25,6 +27,7 @@ class Stage:
     broker: Broker
     daemon: subprocess.Popen[bytes]
     log: Path
+    page: Address
 
     def check(self) -> None:
         if self.daemon.poll() is not None:
@@ -56,18 +59,20 @@ def stage_for(scenes: Sequence[Scene]) -> Iterator[Stage]:
         server = running.enter_context(_process(["wearwatch.demo.broker", str(broker.port)], broker_log))
         if not wait_for_port(broker.port, server):
             raise RunError(f"The embedded broker did not start. {_last_line(broker_log)}")
-        config.write_text(_configuration(broker, scenes), encoding="utf-8")
+        page = Address(LOOPBACK, free_port())
+        config.write_text(_configuration(broker, page, scenes), encoding="utf-8")
         daemon = running.enter_context(_process(["wearwatch", "run", "--config", str(config)], daemon_log))
         for number, scene in enumerate(scene for scene in scenes if scene.missions):
             spec = folder / f"missions-{number}.toml"
             spec.write_text(scene.missions, encoding="utf-8")
             options = ["--spec", str(spec), "--config", str(config), "--state", str(spec.with_suffix(""))]
             running.enter_context(_process(["wearwatch", "coordinate", *options], spec.with_suffix(".log")))
-        yield Stage(broker, daemon, daemon_log)
+        yield Stage(broker, daemon, daemon_log, page)
 
 
-def _configuration(broker: Broker, scenes: Sequence[Scene]) -> str:
+def _configuration(broker: Broker, page: Address, scenes: Sequence[Scene]) -> str:
     lines = ['id = "demo"', 'clock = "data"', "[broker]", f'url = "{broker}"', 'protocol = "3.1.1"']
+    lines += ["[page]", f'listen = "{page}"']
     for scene in scenes:
         models = json.dumps(scene.models, ensure_ascii=False)
         lines += ["[[group]]", f'assets = ["{scene.assets}"]', f"models = {models}", scene.settings]
@@ -76,10 +81,16 @@ def _configuration(broker: Broker, scenes: Sequence[Scene]) -> str:
 
 @contextlib.contextmanager
 def _process(arguments: list[str], log: Path) -> Iterator[subprocess.Popen[bytes]]:
+    # A token that is meant for a real daemon would lock the demo's page.
+    environment = os.environ | {"WEARWATCH_PAGE_TOKEN": ""}
     with (
         log.open("wb") as output,
         subprocess.Popen(
-            [sys.executable, "-m", *arguments], stdin=subprocess.PIPE, stdout=output, stderr=output
+            [sys.executable, "-m", *arguments],
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            env=environment,
         ) as process,
     ):
         try:

@@ -61,7 +61,6 @@ class Board:
         self._ranking_is_old = True
         if self._confirmed is not None:
             self._confirmed.update(asset for asset, _ in healths)
-            self._sweep()
 
     def take_alerts(self, alerts: Sequence[Alert], *, afresh: bool = False) -> None:
         if afresh:
@@ -106,7 +105,7 @@ class Board:
         return self._sorted_alerts
 
     def ranking(self) -> Ranking:
-        """The most urgent first. A large fleet's order lags a little, so that sorting takes a bounded share of a core."""
+        """The most urgent first. A large fleet's order lags a little, which bounds the cost of sorting."""
         if self._ranking_is_old and self._clock() >= self._next_ranking:
             started = time.thread_time()
             self._ranking, self._ranking_is_old = self._ranked(), False
@@ -116,7 +115,9 @@ class Board:
 
     def _ranked(self) -> Ranking:
         rows = [
-            FleetRow(_decode_health(own), own, list(self._alerts[asset].values()) if asset in self._alerts else [])
+            FleetRow(
+                _decode_health(own), own, list(self._alerts[asset].values()) if asset in self._alerts else []
+            )
             for asset, own in self._health.items()
         ]
         rows.sort(key=urgency)
@@ -125,7 +126,9 @@ class Board:
             View.ALL: [own.asset for own in healths],
             View.ALERTED: [row.health.asset for row in rows if row.alerts],
             View.ADVISED: [own.asset for own in healths if own.advice.action is not Action.KEEP_RUNNING],
-            View.DOUBTFUL: [own.asset for own in healths if own.status in (Status.STALE, Status.OUT_OF_RANGE)],
+            View.DOUBTFUL: [
+                own.asset for own in healths if own.status in (Status.STALE, Status.OUT_OF_RANGE)
+            ],
         }
         return Ranking(assets, Counter(own.status for own in healths))
 

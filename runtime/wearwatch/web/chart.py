@@ -69,7 +69,11 @@ class _Band(leather.Shape):  # type: ignore[misc]
     def to_svg(self, width: float, height: float, x_scale: Any, y_scale: Any, *_style: Any) -> Element:
         group = Element("g", fill=_BAND, stroke=_BAND, opacity="0.8")
         for life in self._lives:
-            outline = [(own.usage, own.p95) for own in life] + [(own.usage, own.p05) for own in reversed(life)]
-            corners = (f"{x_scale.project(x, 0, width):.1f},{y_scale.project(y, height, 0):.1f}" for x, y in outline)
+            outline = [(own.usage, own.p95) for own in life] + [
+                (own.usage, own.p05) for own in reversed(life)
+            ]
+            corners = (
+                f"{x_scale.project(x, 0, width):.1f},{y_scale.project(y, height, 0):.1f}" for x, y in outline
+            )
             SubElement(group, "polygon", points=" ".join(corners))
         return group

@@ -53,7 +53,9 @@ class Guard:
     async def admit(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         # Another site can point its own name at 127.0.0.1. It gains nothing by that where a token is needed.
         if self._token is None and not is_loopback(_host_name(request.host)):
-            return refusal(403, "Without a token, the page answers only as localhost or 127.0.0.1. Set a token.")
+            return refusal(
+                403, "Without a token, the page answers only as localhost or 127.0.0.1. Set a token."
+            )
         if request.method not in ("GET", "HEAD"):
             if not _is_from_own_page(request):
                 return refusal(403, "Changes are not taken from other sites.")

@@ -34,7 +34,9 @@ class Metrics(Collector):
 
 
 def _set_up(status: DaemonStatus) -> Iterator[Metric]:
-    daemon = GaugeMetricFamily("wearwatch_build_info", "The daemon's id and version.", labels=["id", "version"])
+    daemon = GaugeMetricFamily(
+        "wearwatch_build_info", "The daemon's id and version.", labels=["id", "version"]
+    )
     daemon.add_metric([status.id, status.version or ""], 1)
     yield daemon
     labels = ["name", "kind", "fingerprint", "provider"]
@@ -62,10 +64,14 @@ def _traffic(vitals: Vitals, counters: Counters) -> Iterator[Metric]:
     yield HistogramMetricFamily(
         "wearwatch_commit_latency_seconds",
         "Time from reading a message to committing its result.",
-        buckets=list(zip([*map(str, LATENCY_BOUNDS), "+Inf"], accumulate(vitals.latency_counts), strict=True)),
+        buckets=list(
+            zip([*map(str, LATENCY_BOUNDS), "+Inf"], accumulate(vitals.latency_counts), strict=True)
+        ),
         sum_value=vitals.latency_sum,
     )
-    yield GaugeMetricFamily("wearwatch_outbox_depth", "Alerts that the broker has yet to take.", counters.outbox)
+    yield GaugeMetricFamily(
+        "wearwatch_outbox_depth", "Alerts that the broker has yet to take.", counters.outbox
+    )
 
 
 def _fleet(board: Board) -> Iterator[Metric]:

@@ -151,7 +151,9 @@ class _Routes:
         response.content_type, response.charset = "text/csv", "utf-8"
         with tempfile.TemporaryFile(dir=self._state) as file:
             async with self._exporting:
-                response.content_length = await asyncio.to_thread(self._export, request.query.get("asset"), file)
+                response.content_length = await asyncio.to_thread(
+                    self._export, request.query.get("asset"), file
+                )
             await response.prepare(request)
             while request.method == "GET" and (chunk := file.read(1 << 16)):
                 await response.write(chunk)

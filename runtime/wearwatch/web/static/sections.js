@@ -34,7 +34,7 @@ function pm(own) {
     facts([
       ["Next PM", due(own.due_in, own.unit) ?? "None is due by age alone"],
       ["Or after", own.failures_until_due > 0 && amount(own.failures_until_due, "more failure")],
-      ["Depth", own.depth != null && `Takes back ${share(own.depth)} of the effective age`],
+      ["Depth", own.depth != null && `${share(own.depth)} of a full PM`],
       ["Effective age", amount(own.effective_age, own.unit, figure)],
       ["Failures since the last PM", own.failures_since_pm],
     ]),
