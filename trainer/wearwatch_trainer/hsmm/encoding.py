@@ -17,7 +17,7 @@ from wearwatch_trainer.hsmm.network import Decoder, Encoder, sharpened
 from wearwatch_trainer.hsmm.settings import Settings
 
 _PHASES = 10
-_RIDGE = 0.01
+_RIDGE = 0.005
 _AXIS_EXAMPLES = 4000
 
 
@@ -110,8 +110,13 @@ def _find_axis(encoder: Encoder, windows: Windows) -> None:
     phases = np.unique(np.minimum(used * _PHASES, _PHASES - 1).astype(np.int64), return_inverse=True)[1]
     centred = features - features.mean(axis=0)
     means = np.array([centred[phases == phase].mean(axis=0) for phase in range(phases.max() + 1)])[phases]
-    total = centred.T @ centred
-    axis = eigh(means.T @ means, total + (_RIDGE * np.trace(total) + 1e-12) * np.eye(len(total)))[1][:, -1]
+    # Runs should also agree at failure, where it matters most.
+    last = [np.flatnonzero(windows.runs == run)[-1] for run in np.unique(windows.runs[known])]
+    ends = encode(encoder, windows.readings[last], np.full(len(last), windows.ages[last].mean()))[2]
+    ends -= ends.mean(axis=0)
+    total = centred.T @ centred / len(rows)
+    total += ends.T @ ends / max(len(last) - 1, 1) + (_RIDGE * np.trace(total) + 1e-12) * np.eye(len(total))
+    axis = eigh(means.T @ means, total)[1][:, -1]
     along = features @ axis
     start, end = along[phases == 0].mean(), along[phases == phases.max()].mean()
     span = (end - start) or 1.0

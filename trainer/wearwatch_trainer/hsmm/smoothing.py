@@ -17,6 +17,7 @@ _OFFSET_ROOM = 1.25
 _KERNEL_FREEDOM = 5
 _TABLED_SHARE = 0.97
 _NEGLIGIBLE = 1e-4
+_EARLY_SHARE, _EARLY_DECAY = 0.75, 0.25
 _OUTLIERS = 1e-4
 _SURPRISE = 1e-5
 
@@ -46,10 +47,13 @@ def chain_of(fit: Fit, tracks: Sequence[Track], life: float, spread: float, sett
     unsure = np.sqrt(1 + 1 / len(tracks))
     # A few runs may agree in one state by chance, so each state borrows half of its spread from the others.
     spreads = np.sqrt((model.spreads**2 + np.mean(model.spreads**2)) / 2)
+    # One time in n + 1, the next asset fails at less wear than all n before it. Most of that is one state early.
+    early = _EARLY_SHARE / (len(lives) + 1) * _EARLY_DECAY ** np.arange(len(model.levels) - 1)[::-1]
     return Chain(
         levels=model.levels,
         spreads=_OFFSET_ROOM * unsure * spreads * settings.own_offset,
         deviations=unsure * model.deviations / np.sqrt(settings.evidence),
+        fatal=np.append(early, 1.0),
         pace_weights=pace_weights,
         cells=np.array([[len(own) for own in row] for row in hazards]),
         hazards=np.concatenate([own for row in hazards for own in row]),

@@ -1,8 +1,8 @@
 """The left-to-right hidden semi-Markov model, filtered forward.
 
-An asset passes through K states of wear in order, and fails on leaving the last. It has one of P paces,
-which sets how long it stays in each, and an offset b, standard normal, by which its observations differ
-from other assets': in state k they lie about level[k] + b * spread[k].
+An asset passes through K states of wear in order, and fails on leaving the last, or seldom an earlier one.
+It has one of P paces, which sets how long it stays in each, and an offset b, standard normal, by which
+its observations differ from other assets': in state k they lie about level[k] + b * spread[k].
 
 A cell is a pace, a state and the ticks spent in it. The last cell of a state stands for any longer stay, so
 a belief has the same size at any age. It is [3, cells]: each cell's probability, and that times E[b] and
@@ -29,6 +29,7 @@ class Chain:
     levels: Floats  # [K]
     spreads: Floats  # [K]
     deviations: Floats  # [K]
+    fatal: Floats  # [K]: the probability of failing on leaving each state. The last is 1.
     pace_weights: Floats  # [P]
     cells: Ints  # [P, K]: how many each state has
     hazards: Floats  # [cells.sum()]: the probability of leaving the state after this tick
@@ -47,6 +48,7 @@ class Filter:
             np.repeat(table[states], sizes) for table in (chain.levels, chain.spreads, chain.deviations**2)
         )
         self._entered = np.flatnonzero(states > 0)
+        self._survives = 1 - chain.fatal[states]
         self._stays = 1 - chain.hazards
         self.shape = (3, len(chain.hazards))
         new = np.zeros(len(chain.hazards))
@@ -95,7 +97,7 @@ class Filter:
 
     def _step(self, beliefs: Floats) -> Floats:
         staying = beliefs * self._stays
-        leaving = np.add.reduceat(beliefs - staying, self._starts, axis=-1)
+        leaving = np.add.reduceat(beliefs - staying, self._starts, axis=-1) * self._survives
         moved = np.empty_like(beliefs)
         moved[..., 1:] = staying[..., :-1]
         moved[..., self._starts] = 0.0
@@ -118,10 +120,11 @@ class Filter:
         next_state = np.full(len(self._starts), self.shape[1])
         next_state[self._entered - 1] = self._starts[self._entered]
         after_leaving = np.repeat(next_state, self._chain.cells.ravel())
+        going_on = self._chain.hazards * np.repeat(self._survives, self._chain.cells.ravel())
         survival = [np.ones(self.shape[1])]
         while survival[-1].max() > _UNSEEN_LIFE:
             known = np.append(survival[-1], 0.0)
-            survival.append(self._stays * known[following] + self._chain.hazards * known[after_leaving])
+            survival.append(self._stays * known[following] + going_on * known[after_leaving])
         last = len(survival) - 1
         grid = np.unique(np.append(0, np.geomspace(1, last, _GRID_POINTS).round())).astype(np.int64)
         return grid.astype(np.float64), np.ascontiguousarray(1 - np.array(survival)[grid].T)
