@@ -85,7 +85,7 @@ def fit_model(material: Material, settings: Settings, seed: int) -> Fitted:
         tick=_tick(runs, settings.ticks, float(signals.limits.steps[0])),
         slots=settings.slots,
     )
-    scatter = _scatter(runs, read)
+    scatter = _scatter(runs)
     windows = windows_of(runs, design, scatter)
     encoder = train_encoder(windows, read, settings, seed)
     observations = encode(encoder, windows.readings, windows.ages)[0]
@@ -132,14 +132,10 @@ def _tick(runs: Runs, ticks: int, step: float) -> float:
     return step * round(wanted / step) if wanted >= step else step / round(step / wanted)
 
 
-def _scatter(runs: Runs, read: Bools) -> Scatter:
+def _scatter(runs: Runs) -> Scatter:
     present, filled = ~np.isnan(runs.readings), np.nan_to_num(runs.readings)
     variances, axes = np.linalg.eigh(filled.T @ filled / np.maximum(present.T @ (1.0 * present), 1))
-    noise = [
-        np.sqrt(np.mean(np.diff(column[rows]) ** 2) / 2) if own else np.inf
-        for column, rows, own in zip(runs.readings.T, present.T, read, strict=True)
-    ]
-    return Scatter(axes * (np.maximum(variances, 0.0) + _RIDGE) @ axes.T, np.maximum(noise, 1e-3))
+    return Scatter(axes * (np.maximum(variances, 0.0) + _RIDGE) @ axes.T)
 
 
 def _tracks(

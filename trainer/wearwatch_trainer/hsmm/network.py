@@ -48,7 +48,8 @@ class Encoder(nn.Module):
         cluster = self.membership(features).argmax(dim=1)
         if self.settings.observation == "cluster":
             return cluster / (self.settings.clusters - 1), cluster, features
-        return (features * self.axis).sum(dim=1) - self.origin, cluster, features
+        # ONNX Runtime orders a plain sum by the row's place in the batch, which would change the last digit.
+        return (features * self.axis).cumsum(dim=1)[:, -1] - self.origin, cluster, features
 
     def encode(self, window: Tensor, age: Tensor) -> tuple[Tensor, Tensor]:
         """What enters the monotonic module, with the time last, and the features that leave it."""

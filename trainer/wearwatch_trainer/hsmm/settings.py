@@ -39,7 +39,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     paces: Literal[1, 3, 5, 7] = 5
     own_offset: bool = True  # Whether each asset's observations may lie above or below the others'.
     smoothing: Annotated[float, msgspec.Meta(ge=0.05, le=0.6)] = 0.25  # Of the logarithm of a duration.
-    evidence: _Rate = 0.5  # What one tick's observation counts for, as successive errors are alike.
+    evidence: _Rate = 0.35  # What one tick's observation counts for, as successive errors are alike.
 
     def __post_init__(self) -> None:
         if self.folds == 1:

@@ -13,7 +13,7 @@ from wearwatch_trainer.hsmm.settings import Settings
 # Of the spread of lives. The rest comes from the stays, which scatter each on their own.
 _PACE_SHARE = 0.75
 _SLOWEST_PACE = 5.0
-_OFFSET_ROOM = 1.25
+_WIDEST_OFFSET = 0.1  # Of the rise from new to worn.
 _KERNEL_FREEDOM = 5
 _TABLED_SHARE = 0.97
 _NEGLIGIBLE = 1e-4
@@ -45,14 +45,17 @@ def chain_of(fit: Fit, tracks: Sequence[Track], life: float, spread: float, sett
         for pace in paces
     ]
     unsure = np.sqrt(1 + 1 / len(tracks))
-    # A few runs may agree in one state by chance, so each state borrows half of its spread from the others.
-    spreads = np.sqrt((model.spreads**2 + np.mean(model.spreads**2)) / 2)
+    # A few runs may agree in one state by chance, so it borrows from the others' spread and noise.
+    spreads = unsure * np.sqrt((model.spreads**2 + np.mean(model.spreads**2)) / 2)
+    # With room for any offset, a worn asset would pass for a new one that reads high.
+    spreads *= min(_WIDEST_OFFSET * np.ptp(model.levels) / spreads[0], 1.0)
+    variances = np.convolve(np.pad(model.deviations**2, 1, "edge"), np.full(3, 1 / 3), "valid")
     # One time in n + 1, the next asset fails at less wear than all n before it. Most of that is one state early.
     early = _EARLY_SHARE / (len(lives) + 1) * _EARLY_DECAY ** np.arange(len(model.levels) - 1)[::-1]
     return Chain(
         levels=model.levels,
-        spreads=_OFFSET_ROOM * unsure * spreads * settings.own_offset,
-        deviations=unsure * model.deviations / np.sqrt(settings.evidence),
+        spreads=spreads * settings.own_offset,
+        deviations=unsure * np.sqrt(variances / settings.evidence),
         fatal=np.append(early, 1.0),
         pace_weights=pace_weights,
         cells=np.array([[len(own) for own in row] for row in hazards]),

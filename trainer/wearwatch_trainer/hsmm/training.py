@@ -17,7 +17,8 @@ from wearwatch.prognostics.hsmm.model import widened
 from wearwatch.progress import progress_bar
 from wearwatch_trainer.hsmm.fitting import Fitted, Material, fit_model
 from wearwatch_trainer.hsmm.settings import Settings
-from wearwatch_trainer.rul.screening import screen
+from wearwatch_trainer.rul.runs import Runs
+from wearwatch_trainer.rul.screening import screen_columns
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +97,7 @@ def screened(histories: Histories, settings: Settings) -> tuple[tuple[str, ...],
             f"The data has {failures} run(s) to failure, and `train hsmm` needs at least {_LEAST_FAILURES}. Give "
             "more files or, if one file holds several assets, name their column with --asset-column."
         )
-    material = Material(*screen(replace(histories, assets=tuple(assets)), settings.keep), histories.time_unit)
+    material = Material(*screen_columns(histories.names, Runs.of(assets), settings.keep), histories.time_unit)
     return tuple(history.asset for history in assets), material
 
 

@@ -18,7 +18,7 @@ from wearwatch.arrays import Floats, Ints
 _GRID_POINTS = 96
 _UNSEEN_LIFE = 1e-4
 # So much of a first belief disregards the age: the least for an asset that is said to be new.
-_AGE_DOUBT = (0.001, 0.1)
+_AGE_DOUBT, _MOST_AGE_DOUBT = 0.02, 0.1
 _UNKNOWN_OFFSET = np.array([[1.0], [0.0], [1.0]])
 
 
@@ -48,6 +48,7 @@ class Filter:
             np.repeat(table[states], sizes) for table in (chain.levels, chain.spreads, chain.deviations**2)
         )
         self._entered = np.flatnonzero(states > 0)
+        self._worst = float((chain.levels + chain.deviations).max())
         self._survives = 1 - chain.fatal[states]
         self._stays = 1 - chain.hazards
         self.shape = (3, len(chain.hazards))
@@ -59,7 +60,7 @@ class Filter:
 
     def begin(self, ticks: Ints) -> Floats:
         """The beliefs [A, 3, cells] of assets first seen in these ticks, knowing only that they still run."""
-        doubt = np.clip(ticks / len(self._by_age), *_AGE_DOUBT)[:, None]
+        doubt = np.minimum(_AGE_DOUBT * (1 + ticks), _MOST_AGE_DOUBT)[:, None]
         cells = (1 - doubt) * self._by_age[np.minimum(ticks, len(self._by_age) - 1)] + doubt * self._any_age
         beliefs: Floats = _UNKNOWN_OFFSET * cells[:, None, :]
         return beliefs
@@ -70,12 +71,14 @@ class Filter:
         divisor = np.maximum(shares, 1e-300)
         offsets = first / divisor
         unknown = np.maximum(second / divisor - offsets**2, 0.0)
-        errors = observations[:, None] - self._levels - self._spreads * offsets
+        # Wear beyond any in training is the worst wear, not an outlier.
+        errors = np.minimum(observations, self._worst)[:, None] - self._levels - self._spreads * offsets
         shared = unknown * self._spreads
         precision = 1 / (self._variances / np.maximum(weights, 1e-300)[:, None] + shared * self._spreads)
         fitting = np.exp(np.maximum(-0.5 * errors**2 * precision, -60.0)) * np.sqrt(precision / (2 * np.pi))
         moved = offsets + shared * precision * errors
         squared = moved**2 + unknown - shared**2 * precision
+        fitting[weights == 0] = 1.0
         fitting *= shares
         return _normalised(
             np.stack([fitting, fitting * moved, fitting * squared], axis=1) + self._chain.outliers * beliefs

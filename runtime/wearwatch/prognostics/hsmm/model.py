@@ -43,6 +43,7 @@ class HsmmModel:
         self._sensors, self._encode = sensors, encode
         self._window, self._filter = Window(design.slots, scatter), Filter(chain)
         self._guard = Guard(design.inputs, design.unit, limits)
+        self._samples_to_a_tick = design.tick / float(limits.steps[0])
         self._in_window = slice(_HEAD, _HEAD + self._window.size)
         self._in_guard = slice(self._in_window.stop, self._in_window.stop + self._guard.size)
         self.drift_size = self._in_window.stop  # `drift` reads no more of a state than this.
@@ -76,6 +77,7 @@ class HsmmModel:
         windows = self._window.advance(recent, ticks, self._sensors.standardise(usable, regimes))
         beliefs = self._beliefs_before(states, ticks)
         weights = (~np.isnan(usable) * self._sensors.shares).sum(axis=1)
+        weights *= np.minimum(self._window.in_tick(recent) / self._samples_to_a_tick, 1.0)
         observations = self._encode(windows, self.design.relative_age(ages))
         np.copyto(states[:, _OBSERVATION], observations, where=weights > 0)
         np.copyto(states[:, _WEIGHT], weights, where=weights > 0)
@@ -103,7 +105,7 @@ class HsmmModel:
         return Prognosis(life, samples < _WARM_UP_SAMPLES, in_doubt, doubts.faults)
 
     def drift(self, states: Floats) -> Floats:
-        return self._window.drift(states[:, self._in_window])
+        return self._window.drift(states[:, self._in_window]) / self._sensors.noise
 
     def _beliefs_before(self, states: Floats, ticks: Ints) -> Floats:
         """Close the ticks that have passed, in `states` too."""

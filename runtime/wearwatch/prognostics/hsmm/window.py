@@ -14,7 +14,6 @@ class Scatter:
     """Of F standardised inputs in the training data. Store it with `asdict`."""
 
     covariance: Floats  # [F, F], positive definite
-    noise: Floats  # [F]: the deviation from sample to sample; inf for an input that is a setting
 
     def complete(self, readings: Floats) -> Floats:
         """Each NaN becomes what the other readings imply, so that a lost sensor does not hide wear."""
@@ -22,7 +21,7 @@ class Scatter:
         if not len(rows):
             return readings
         present, known = ~np.isnan(readings[rows]), np.nan_to_num(readings[rows])
-        among = np.where(present[:, :, None] & present[:, None, :], self.covariance, np.eye(len(self.noise)))
+        among = np.where(present[:, :, None] & present[:, None, :], self.covariance, np.eye(known.shape[1]))
         implied = (self.covariance @ np.linalg.solve(among, known[:, :, None]))[:, :, 0]
         completed = readings.copy()
         completed[rows] = np.where(present, known, implied)
@@ -33,9 +32,9 @@ class Window:
     """Its state is the slots, oldest first, then the baseline, and three counters."""
 
     def __init__(self, slots: int, scatter: Scatter) -> None:
-        self._scatter, self._shape = scatter, (slots, len(scatter.noise))
-        self._slots = slice(0, slots * len(scatter.noise))
-        self._baseline = slice(self._slots.stop, self._slots.stop + len(scatter.noise))
+        self._scatter, self._shape = scatter, (slots, len(scatter.covariance))
+        self._slots = slice(0, slots * len(scatter.covariance))
+        self._baseline = slice(self._slots.stop, self._slots.stop + len(scatter.covariance))
         self.size = self._baseline.stop + 3
         self._tick, self._in_tick, self._samples = range(self._baseline.stop, self.size)
 
@@ -47,6 +46,10 @@ class Window:
     def samples(self, states: Floats) -> Floats:
         """How many had a reading, counted up to the length of the baseline."""
         return states[:, self._samples]
+
+    def in_tick(self, states: Floats) -> Floats:
+        """How many samples the latest slot is the mean of."""
+        return states[:, self._in_tick]
 
     def advance(self, states: Floats, ticks: Ints, readings: Floats) -> Floats:
         """Take standardised readings [A, F], update `states` in place, and return the windows [A, slots, F]."""
@@ -68,9 +71,10 @@ class Window:
         return states[:, self._slots].reshape(len(states), *self._shape).copy()
 
     def drift(self, states: Floats) -> Floats:
+        """From the mean of the asset's first samples to that of its last two ticks."""
         recent = states[:, self._slots].reshape(len(states), *self._shape)[:, -2:].mean(axis=1)
         has_baseline = self.samples(states)[:, None] >= _BASELINE_SAMPLES
-        return np.where(has_baseline, (recent - states[:, self._baseline]) / self._scatter.noise, 0.0)
+        return np.where(has_baseline, recent - states[:, self._baseline], 0.0)
 
 
 def _shifted(slots: Floats, passed: Floats, latest: Floats) -> Floats:
