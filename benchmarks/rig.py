@@ -47,9 +47,7 @@ class Fleet:
         fleet = simulate_fleet(lengths)
         self._lives = [
             [
-                json.dumps(
-                    {"ts": format_instant(_START + 60 * own.age), "age": int(own.age), "values": own.values}
-                ).encode()
+                json.dumps({"age": int(own.age), "values": own.values}).encode()[1:]
                 for own in fleet.samples(history)
             ]
             for history in fleet.assets
@@ -63,7 +61,12 @@ class Fleet:
         """The rounds from `first` up to `last`."""
         for step in range(first, last, per_message):
             for asset, start in enumerate(self.starts):
-                samples = self._lives[asset % _LIVES][start + step : start + step + per_message]
+                samples = [
+                    b'{"ts": "%b", %b' % (format_instant(_START + 60 * row + asset / 1_000).encode(), rest)
+                    for row, rest in enumerate(
+                        self._lives[asset % _LIVES][start + step :][:per_message], step
+                    )
+                ]
                 yield (
                     f"wearwatch/e{asset}/sensors",
                     samples[0] if per_message == 1 else b"[%b]" % b",".join(samples),

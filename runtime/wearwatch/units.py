@@ -33,6 +33,8 @@ def conversion_factor(source: str, target: str) -> float | None:
 
 def spoken(value: float) -> str:
     """A number with no more digits than would be said."""
+    if 10 <= value < 999:
+        return str(round(value))
     return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2g}"
 
 

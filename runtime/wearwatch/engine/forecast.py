@@ -31,6 +31,7 @@ class Forecast:
     """One row a sample, the runs end to end."""
 
     group: Group
+    horizon: float  # How far the model looks ahead.
     starts: Ints  # Of the runs.
     ages: Floats
     prognosis: Prognosis
@@ -56,7 +57,7 @@ class Forecast:
                 prognosis.out_of_range[rows].tolist(),
                 map(faults.get, rows) if faults else repeat(None),
                 self.surges[rows].tolist(),
-                endurance(self.group.policy.abort, life).tolist(),
+                _rounded(endurance(self.group.policy.abort, life), life.cap, self.horizon).tolist(),
                 _movements(self.group.explainer, self.group.inputs, self.row_states[rows]),
             )
         )
@@ -86,12 +87,17 @@ def forecast(
     life = _after_repairs(group, prognosis.life, states, modifier_states, starts, ages)
     if not math.isfinite(life.quantiles.sum() + life.mean.sum()):
         raise ArithmeticError("the model gave a remaining life that is not a number")
+    horizon = min(life.cap, model.typical_life)
+    life = LifeDistribution(
+        _rounded(life.mean, life.cap, horizon), _rounded(life.quantiles, life.cap, horizon), life.cap
+    )
     surge_tracks = _stacked(list(map(_surge_track, states)))
-    horizon, trusted = min(life.cap, model.typical_life), ~(prognosis.warming_up | prognosis.out_of_range)
+    trusted = ~(prognosis.warming_up | prognosis.out_of_range)
     surges = follow_surges(group.policy.surge, horizon, surge_tracks, lengths, ages, life.mean, trusted)
     due_in = maintenance_time(life, group.policy.maintenance, model.typical_life)
     return Forecast(
         group,
+        horizon,
         starts,
         ages,
         prognosis,
@@ -115,8 +121,14 @@ def reconsider(estimates: Sequence[Estimate], group: Group, model: Prognoser) ->
     means, quantiles = [own.mean for own in estimates], [own.quantiles for own in estimates]
     life = LifeDistribution(np.array(means), np.array(quantiles), max(own.cap for own in estimates))
     due_in = maintenance_time(life, group.policy.maintenance, model.typical_life).tolist()
-    for own, due, lasts in zip(estimates, due_in, endurance(group.policy.abort, life).tolist(), strict=True):
+    lasting = _rounded(endurance(group.policy.abort, life), life.cap, min(life.cap, model.typical_life))
+    for own, due, lasts in zip(estimates, due_in, lasting.tolist(), strict=True):
         own.due_in, own.endurance = due, None if own.endurance is None else lasts
+
+
+def _rounded(life: Floats, cap: float, horizon: float) -> Floats:
+    """For the messages, to six digits of the horizon: here it costs a twentieth of what it would one by one."""
+    return np.where(life < cap, np.minimum(life.round(5 - math.floor(math.log10(horizon))), cap), cap)
 
 
 def _stacked(tracks: list[bytes]) -> Floats:

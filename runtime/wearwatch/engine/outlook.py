@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 import numpy as np
 
@@ -30,7 +31,7 @@ from wearwatch.units import amount, spoken
 _P01, _P05, _P50, _P95 = (int(np.searchsorted(LEVELS, level)) for level in (0.01, 0.05, 0.5, 0.95))
 STAYS_CLEAR, STAYS_DUE = 1, 2
 _ADVICE_NOTICE = 0.2  # Of the horizon.
-_FIGURES = "%.5g " * 6  # As `tidy`, all at once.
+_shown = itemgetter(_P01, _P05, _P50, _P95)
 
 
 @dataclass
@@ -44,7 +45,6 @@ class Outlook:
 
     def __init__(self, state: AssetState, model: Prognoser, policy: Policy) -> None:
         self._state, self._model, self._policy = state, model, policy
-        self._shown: tuple[Estimate, float, bool, RemainingLife] | None = None
 
     def judge(self, verdict: Verdict) -> None:
         state, estimate = self._state, self._state.estimate
@@ -71,25 +71,20 @@ class Outlook:
         return Status.OK if estimate and not estimate.warming_up else Status.WARMING_UP
 
     def remaining_life(self) -> RemainingLife | None:
-        """Health asks for it twice, so the last answer is kept."""
         state, estimate = self._state, self._state.estimate
         if estimate is None:
             return None
-        used = self._used(estimate)
-        if self._shown and self._shown[0] is estimate and self._shown[1:3] == (used, state.failed):
-            return self._shown[3]
-        quantiles, lasts = estimate.quantiles, estimate.endurance
-        figures = (estimate.mean, quantiles[_P05], quantiles[_P50], quantiles[_P95], quantiles[_P01])
-        if used or lasts is None:
-            lasts = float(endurance(self._policy.abort, estimate.life_at(estimate.age + used))[0])
-            figures = tuple(max(figure - used, 0.0) for figure in figures)  # type: ignore[assignment]
-        mean, p05, p50, p95, p01, lasts = map(
-            float, (_FIGURES % (*figures, 0 if state.failed else lasts)).split()
+        mean, lasts, (p01, p05, p50, p95) = estimate.mean, estimate.endurance, _shown(estimate.quantiles)
+        capped = p50 >= estimate.cap * (1 - 1e-3)
+        if state.age != estimate.age or lasts is None:
+            used = self._used(estimate)
+            lasts = float(tidy(endurance(self._policy.abort, estimate.life_at(estimate.age + used))[0]))
+            mean, p01, p05, p50, p95 = (
+                float(tidy(max(own - used, 0.0))) for own in (mean, p01, p05, p50, p95)
+            )
+        return RemainingLife(
+            mean, p05, p50, p95, self._model.unit, capped, 0.0 if state.failed else lasts, p01
         )
-        capped = quantiles[_P50] >= estimate.cap * (1 - 1e-3)
-        life = RemainingLife(mean, p05, p50, p95, self._model.unit, capped, lasts, p01)
-        self._shown = (estimate, used, state.failed, life)
-        return life
 
     def mission(self) -> MissionOutlook | None:
         return mission_outlook(self._state, self._state.mission) if self._state.mission else None
@@ -125,7 +120,8 @@ class Outlook:
         return Advice(action, due_in, reason, self._model.unit, basis, estimate.moved if estimate else ())
 
     def _used(self, estimate: Estimate) -> float:
-        return max((self._state.age or 0.0) - estimate.age, 0.0)
+        used = (self._state.age or 0.0) - estimate.age
+        return used if used > 0 else 0.0
 
     def _due_in(self, estimate: Estimate) -> float:
         return max(estimate.due_in - self._used(estimate), 0.0)
@@ -221,8 +217,7 @@ class Outlook:
 def settled_rows(answer: Forecast) -> Ints:
     """Two flags a row: `judge` is sure to raise nothing, and is sure to leave an open `maintenance_due` as it is."""
     group, life = answer.group, answer.life
-    assert group.prognoser is not None
-    raised_within, cleared_beyond = _thresholds(group.policy, min(life.cap, group.prognoser.typical_life))
+    raised_within, cleared_beyond = _thresholds(group.policy, answer.horizon)
     is_plain = (answer.surges == 0) & (not group.monitors)
     is_plain[list(answer.prognosis.faults)] = False
     is_doubted = answer.prognosis.warming_up | answer.prognosis.out_of_range

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 from enum import StrEnum
-from functools import lru_cache
 
 import numpy as np
 
@@ -71,7 +70,6 @@ def needs_date_order(text: str) -> bool:
     return date is not None and int(date[1]) != int(date[3])
 
 
-@lru_cache(maxsize=256)  # A fleet's samples share their times.
 def format_instant(seconds: float) -> str:
     """RFC 3339 in UTC, with milliseconds only where there are any."""
     moment = datetime.fromtimestamp(min(round(seconds, 3), _LATEST), UTC)
