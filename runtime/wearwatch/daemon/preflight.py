@@ -11,6 +11,7 @@ from wearwatch.checks import Check
 from wearwatch.clients.connection import connected
 from wearwatch.config import Config, load_groups
 from wearwatch.daemon.history import History
+from wearwatch.daemon.page import check_page
 from wearwatch.daemon.store import STATE_FILE
 from wearwatch.errors import InputError, RunError
 from wearwatch.topics import render, unshared
@@ -23,6 +24,7 @@ def preflight(config: Config, models: Sequence[str], *, offline: bool = False) -
         "configuration": lambda: f"listens on {', '.join(config.router().filters)}",
         "models": partial(_try_models, config, models),
         "state": partial(_try_state, Path(config.state)),
+        "page": partial(check_page, config.page),
         "broker": partial(_try_broker, config, offline),
     }
     checks = []
