@@ -47,6 +47,9 @@ class Limits:
     centre: Floats  # [R, F]
     # [F, F]: readings less `centre`, times this, give each sensor's discord with the others. 1 is too much.
     discord: Floats
+    # [F]: so many missing readings in a row are no fault. More for a sensor that is read only now and then.
+    bridged: Floats | float = BRIDGED_SAMPLES
+    rounding: Floats | float = 0.0  # [F]: how far past its range rounding alone may put a coarse sensor
 
     @classmethod
     def stated(
@@ -82,6 +85,8 @@ class Limits:
             np.array([usual, max(_GAP_STEPS * usual, 1.5 * float(np.quantile(steps, 0.999)))]),
             centre,
             _discord(lengths, readings - centre[regimes], margin) / (_DISCORD_MARGIN + 2 * (room - 0.25)),
+            _bridged(np.split(readings, starts)),
+            np.minimum([2 * _resolution(column) for column in readings.T], margin),
         )
 
 
@@ -142,14 +147,14 @@ class Guard:
         usable[frozen | (excess > self._wild)] = np.nan
 
         causes = np.where(
-            missed > BRIDGED_SAMPLES, _MISSING, np.where(excess > 0, _OUTSIDE, frozen * _FROZEN)
+            missed > limits.bridged, _MISSING, np.where(excess > limits.rounding, _OUTSIDE, frozen * _FROZEN)
         )
         self._blame_discord(states[:, self._discord], usable - limits.centre[regime], weights, causes)
         self._hold_causes(states, causes)
         return usable, states[:, self._causes.start : self._gap + 1].copy()
 
     def judge(self, notes: Floats) -> Doubts:
-        out_of_range, after_gap = notes[:, :-1].any(axis=1), notes[:, -1] > 0
+        out_of_range, after_gap = notes[:, :-1].max(axis=1) > 0, notes[:, -1] > 0
         rows = np.flatnonzero(out_of_range | after_gap).tolist()
         return Doubts(out_of_range, {row: self._describe(notes[row].tolist()) for row in rows}, after_gap)
 
@@ -168,7 +173,7 @@ class Guard:
             causes[rows, size[rows].argmax(axis=1)] = _AT_ODDS
 
     def _hold_causes(self, states: Floats, causes: Ints) -> None:
-        troubled, hold = causes.any(axis=1), states[:, self._hold]
+        troubled, hold = causes.max(axis=1) > 0, states[:, self._hold]
         held = states[:, self._causes]
         held *= (hold > 0)[:, None]
         np.copyto(held, causes, where=troubled[:, None])
@@ -202,6 +207,20 @@ def _frozen_after(runs: Sequence[Floats]) -> Floats:
             longest = int(np.diff(changes, prepend=-1, append=len(values) - 1).max())
             is_setting = longest > max(len(values) / 2, _LEAST_FROZEN)
             limits[sensor] = max(limits[sensor], math.inf if is_setting else 3 * longest)
+    return limits
+
+
+def _resolution(column: Floats) -> float:
+    return float(np.diff(np.unique(column[~np.isnan(column)])).min(initial=math.inf))
+
+
+def _bridged(runs: Sequence[Floats]) -> Floats:
+    """Twice each sensor's usual longest wait between two readings. A rare outage in training sets no standard."""
+    limits = np.full(runs[0].shape[1], float(BRIDGED_SAMPLES))
+    for sensor in range(len(limits)):
+        waits = np.concatenate([np.diff(np.flatnonzero(~np.isnan(run[:, sensor]))) - 1 for run in runs])
+        if len(waits):
+            limits[sensor] = max(limits[sensor], 2 * float(np.quantile(waits, 0.999)))
     return limits
 
 

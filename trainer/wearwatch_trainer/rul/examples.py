@@ -158,7 +158,7 @@ class ExampleMaker:
             readings[:] = np.nan
         elif chance < _SENSORS_LOST:
             lost = random.random(sensors) < random.choice((0.1, 0.3, 0.7))
-            readings[random.choice((0, random.integers(count))) :, lost] = np.nan
+            readings[random.choice((0, int(random.integers(count)))) :, lost] = np.nan
 
     def _examples(self, views: list[_View], most: int) -> Examples:
         total = sum(len(view.ages) for view in views)

@@ -30,8 +30,8 @@ _TABLES = (files.SENSORS_FILE, files.LIMITS_FILE, files.CALIBRATION_FILE)
 
 def write_model(trained: Trained, out: Path, training: Training | None = None) -> Bundle:
     """`training` gives the data's hash, credit and columns, and the seed. The settings are added to it."""
-    parts = (trained.signals.sensors, trained.signals.limits, trained.calibration)
-    tables = {name: asdict(part) for name, part in zip(_TABLES, parts, strict=True)}
+    parts = (asdict(trained.signals.sensors), asdict(trained.signals.limits), asdict(trained.calibration))
+    tables = dict(zip(_TABLES, parts, strict=True))
     training = msgspec.structs.replace(training or Training(), settings=msgspec.to_builtins(trained.settings))
     return _write(
         out,

@@ -36,7 +36,7 @@ def fit_network(
                 shape = (_STEPS_PER_NOTE, settings.batch_size)
                 batches = torch.stack([rows[torch.randint(len(rows), shape)] for rows in allowed], dim=1)
             rows = batches[step % _STEPS_PER_NOTE]
-            batch = prepared.index_select(0, rows.flatten()).unflatten(0, rows.shape)
+            batch = prepared.index_select(0, rows.flatten()).reshape(*rows.shape, -1)
             loss = _loss(*network.each_member(batch), truth[rows], exact[rows])
             optimiser.zero_grad()
             loss.backward()  # type: ignore[no-untyped-call]
@@ -60,7 +60,7 @@ def held_out_answers(network: Ensemble, examples: Examples, folds: Ints) -> tupl
     """Each row's location and scale, from the one member that never saw its asset."""
     answers, members = [], torch.from_numpy(folds[examples.assets])
     with torch.no_grad():
-        for rows in torch.arange(len(members)).split(_ROWS_PER_RUN):
+        for rows in torch.split(torch.arange(len(members)), _ROWS_PER_RUN):
             each = torch.stack(network.each_member(network.prepare(torch.from_numpy(examples.inputs)[rows])))
             answers.append(each[:, members[rows], torch.arange(len(rows))])
     location, scale = torch.cat(answers, dim=1).double().numpy()

@@ -29,8 +29,9 @@ def find_regimes(runs: Runs) -> tuple[Ints, list[int]]:
         for index, own in levels.items():
             finer = _combined(regimes, own)
             if regimes.max() < finer.max() < _MOST_REGIMES and np.mean(finer < 0) < 0.3:
-                gains = np.delete(roughness - _roughness(runs, finer), [index, *chosen])
-                if len(gains) and gains.max() > _LEAST_GAIN and gains.sum() > 0:
+                gains = roughness - _roughness(runs, finer)
+                others = np.delete(gains, [index, *chosen])
+                if len(others) and others.max() > _LEAST_GAIN and others.sum() > 0:
                     options.append((round(float(gains.mean()), 1), -index, finer))
         if not options:
             return regimes, chosen

@@ -1,6 +1,7 @@
 """Which assets, columns and readings are fit to learn from."""
 
 import logging
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +10,7 @@ import numpy as np
 
 from wearwatch.arrays import Bools, Floats
 from wearwatch.errors import InputError, suggestion
-from wearwatch.ingest.histories import Histories
+from wearwatch.ingest.histories import Histories, History
 from wearwatch.ingest.tables import column_key
 from wearwatch_trainer.rul.runs import Runs
 
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 _LEAST_FAILURES = 3
 _FEW_FAILURES = 15
 _LEAST_SAMPLES = 3
+_MOST_SAMPLES = 2000
 _ANSWER_NAMES = re.compile(r"(^|[^a-z])(rul|ttf)([^a-z]|$)|remaining.?(useful.?)?life|to.?failure")
 _GLITCH_WIDTHS = 3.0
 
@@ -63,7 +65,21 @@ def _long_enough(histories: Histories) -> Runs:
         log.warning(
             "With only %d runs to failure the intervals will be wide. Try `train hsmm` too.", failures
         )
-    return Runs.of(assets)
+    return Runs.of(_thinned(assets))
+
+
+def _thinned(assets: list[History]) -> list[History]:
+    """Training steps through lives sample by sample. In service the model takes every sample all the same."""
+    stride = math.ceil(np.median([len(history.ages) for history in assets]) / _MOST_SAMPLES)
+    if stride == 1:
+        return assets
+    log.info("The histories are long, so training reads one sample in %d.", stride)
+    thinned = []
+    for history in assets:
+        own = min(stride, len(history.ages) // _LEAST_SAMPLES)
+        rows = slice((len(history.ages) - 1) % own, None, own)
+        thinned.append(History(history.asset, history.ages[rows], history.readings[rows], history.failed))
+    return thinned
 
 
 def _is_usable(name: str, column: Floats, runs: Runs, kept: bool) -> bool:

@@ -91,7 +91,8 @@ class Memory:
 
     def cases(self, states: Floats) -> Ints:
         """Each is calibrated apart: 0 seen from new, 1 joined in mid-life, 2 and 3 the same while warming up."""
-        return np.where(self.seen_from_new(states), 0, 1) + 2 * self.warming_up(states)
+        cases: Ints = np.where(self.seen_from_new(states), 0, 1) + 2 * self.warming_up(states)
+        return cases
 
     def drift(self, states: Floats) -> Floats:
         """[A, F]: the recent readings less the earliest, as the channels imply them, in deviations of noise."""
