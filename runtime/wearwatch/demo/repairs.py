@@ -7,7 +7,7 @@ import numpy as np
 from wearwatch.demo.scene import Scene
 from wearwatch.demo.simulator import simulate_fleet
 from wearwatch.ingest.histories import Histories, History
-from wearwatch.ingest.inputs import Event, EventType, Input
+from wearwatch.ingest.inputs import Event, EventType, Sample
 
 MODELS = ("hsmm-example", "recovery-example")
 _ASSET = "repaired-1"
@@ -42,9 +42,9 @@ def simulate_repairs(asset: str, life: int, recoveries: Mapping[int, float], see
     return Histories(fleet.names, (history,), fleet.time_unit, fleet.asset_column, fleet.age_column)
 
 
-def with_repairs(run: Histories, ages: list[int]) -> list[Input]:
+def with_repairs(run: Histories, ages: list[int]) -> list[Sample | Event]:
     """The run's samples, with a `repair` event after the sample at each of `ages`."""
-    inputs: list[Input] = []
+    inputs: list[Sample | Event] = []
     for sample in run.samples(run.assets[0]):
         inputs.append(sample)
         if sample.age in ages:

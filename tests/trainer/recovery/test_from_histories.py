@@ -57,6 +57,8 @@ def test_a_log_by_date_in_a_plants_own_words_and_a_failure_before_the_repair(his
     [
         ("asset,age,event\nc,100,repair\n", "line 2: asset 'c' has no sensor history"),
         ("asset,age,event\na,100,pm\n", "no 'repair' event"),
+        ("asset,age,event,component\na,190,repair,seal\n", "no 'repair' event of a whole asset"),
+        ("asset,age,event\na,190,repair\na,340,replaced\n", "line 3: asset 'a' is replaced within"),
         ("asset,hours,event\na,100,repair\n", "counts in hours and the model in cycles"),
         ("asset,age,event\nb,60,repair\n", "No repair has a firm estimate"),
     ],

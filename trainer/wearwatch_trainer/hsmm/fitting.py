@@ -68,7 +68,7 @@ class Fitted:
         )
         states = np.tile(model.new_state(), (len(runs.lengths), 1))
         return model.assess(
-            advance_runs(model, states, runs.lengths, runs.ages, material.columns(model.inputs))
+            advance_runs(model, states, runs.lengths, runs.ages, material.columns(signals.inputs))
         ).life
 
 

@@ -70,4 +70,5 @@ def _runs(columns: Columns) -> Iterator[tuple[str, Bools]]:
 
 def _stays(hazards: Floats, ticks: int) -> Floats:
     each = hazards[np.minimum(np.arange(ticks), len(hazards) - 1)]
-    return each * np.cumprod(np.append(1.0, 1 - each[:-1]))
+    shares: Floats = each * np.cumprod(np.append(1.0, 1 - each[:-1]))
+    return shares

@@ -76,4 +76,5 @@ def _hazards(stays: Floats, masses: Floats, bandwidth: float) -> Floats:
     count = max(int((at_least > 1 - _TABLED_SHARE).sum()), 2)
     hazards = 1 - at_least[1 : count + 1] / at_least[:count]
     hazards[-1] = at_least[count - 1] / at_least[count - 1 :].sum()
-    return np.clip(hazards, 1e-9, 1 - 1e-3)
+    bounded: Floats = np.clip(hazards, 1e-9, 1 - 1e-3)
+    return bounded

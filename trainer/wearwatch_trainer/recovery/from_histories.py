@@ -48,22 +48,30 @@ def _read_repairs(path: Path, histories: Histories, layout: LogLayout) -> dict[s
     """Each asset's repairs in order. A log by date is matched to the histories' own times."""
     file, known = read_log_file(path, layout), {history.asset: history for history in histories.assets}
     repairs: dict[str, list[Repair]] = {}
-    failed_at: dict[str, float] = {}
+    failed: set[str] = set()
     for row in sorted(file.rows, key=lambda row: (row.when, row.entry)):
         asset = next(iter(known)) if len(known) == 1 and row.asset == "asset" else row.asset
         if row.entry is Entry.RESTORED and asset not in known:
             raise InputError(
                 f"{row.place}: asset {excerpt(asset)} has no sensor history. {suggestion(asset, known)}"
             )
-        if row.entry is Entry.FAILURE and row.component is None and asset in known:
-            failed_at[asset] = _age_of(row, file, known[asset], histories.time_unit)
-        elif row.entry is Entry.RESTORED:
-            age, own = _age_of(row, file, known[asset], histories.time_unit), repairs.setdefault(asset, [])
-            if not own or own[-1].age < age:
-                own.append(Repair(age, row.place, failed_at.pop(asset, None) is not None))
-    if not repairs:
+        if row.component is not None or asset not in known:
+            continue
+        age, own = _age_of(row, file, known[asset], histories.time_unit), repairs.setdefault(asset, [])
+        if row.entry is Entry.FAILURE:
+            failed.add(asset)
+        elif row.entry is Entry.RESTORED and (not own or own[-1].age < age):
+            own.append(Repair(age, row.place, asset in failed))
+            failed.discard(asset)
+        elif row.entry is Entry.REPLACED and known[asset].ages[0] < age < known[asset].ages[-1]:
+            raise InputError(
+                f"{row.place}: asset {excerpt(asset)} is replaced within its history. "
+                "Give each life its own asset name."
+            )
+    if not any(repairs.values()):
         raise InputError(
-            f"{path} has no 'repair' event. If it has another word for one, pass --means WORD=restored."
+            f"{path} has no 'repair' event of a whole asset. If it has another word for one, "
+            "pass --means WORD=restored."
         )
     return repairs
 

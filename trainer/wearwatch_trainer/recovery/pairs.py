@@ -79,7 +79,8 @@ def recoveries_of(pairs: Sequence[Pair], settings: Settings) -> Floats:
                 f"{settings.upper:g}. Correct the row or, if such repairs happen, pass --upper {room:g}."
             )
     _warn_of_priors(recoveries, settings)
-    return np.clip(recoveries, settings.lower, settings.upper)
+    bounded: Floats = np.clip(recoveries, settings.lower, settings.upper)
+    return bounded
 
 
 def _column(table: Table, name: str) -> Floats:

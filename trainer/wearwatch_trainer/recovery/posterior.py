@@ -45,7 +45,7 @@ class Mixture:
 
     def recovery(self, settings: Settings) -> Summary:
         recoveries, below = self.predictive(settings)
-        mean = settings.upper - np.trapezoid(below, recoveries)
+        mean = settings.upper - float(np.trapezoid(below, recoveries))
         return _summary(mean, np.interp(_REPORTED, below, recoveries))
 
 

@@ -50,7 +50,7 @@ class RepairMonitor:
     def on_event(self, state: Repairs, event: Event, situation: Situation) -> Repairs:
         if event.starts_new_life:
             return Repairs()
-        if event.type is EventType.REPAIR:
+        if event.is_whole_repair:
             return self._repaired(state, situation)
         if event.type is EventType.FAILURE and event.component is None:
             return msgspec.structs.replace(state, failed_at=situation.now.age)
@@ -151,7 +151,8 @@ def _mean(predicted: Prediction, age: float) -> Floats:
 
 
 def _still_left(predicted: Prediction, age: float) -> Floats:
-    return np.maximum(np.array(predicted.quantiles) - max(age - predicted.age, 0.0), 0.0)
+    quantiles: Floats = np.maximum(np.array(predicted.quantiles) - max(age - predicted.age, 0.0), 0.0)
+    return quantiles
 
 
 def _share_below(quantiles: Floats, life: float) -> float:

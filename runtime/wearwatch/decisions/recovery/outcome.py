@@ -114,4 +114,5 @@ def _option(cost: float | None, gained: float) -> Option:
 def _relative_lives(spread: float) -> Floats:
     """Lognormal, with mean 1."""
     normal = np.array([NormalDist().inv_cdf(level) for level in _LATTICE[2].tolist()])
-    return np.exp(spread * normal - spread**2 / 2)
+    lives: Floats = np.exp(spread * normal - spread**2 / 2)
+    return lives

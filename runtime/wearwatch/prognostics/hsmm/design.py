@@ -27,7 +27,8 @@ class Design(msgspec.Struct, frozen=True, kw_only=True):
 
     def tick_of(self, ages: Floats) -> Ints:
         """A tick includes its end: with a tick of 3, the ages 1, 2 and 3 lie in tick 0."""
-        return np.clip(np.ceil(ages / self.tick - 1e-9) - 1, 0, 2.0**52).astype(np.int64)
+        ticks: Ints = np.clip(np.ceil(ages / self.tick - 1e-9) - 1, 0, 2.0**52).astype(np.int64)
+        return ticks
 
     def relative_age(self, ages: Floats) -> Floats:
         """The encoder's time. It stops at the oldest age seen, where the encoder's knowledge does."""

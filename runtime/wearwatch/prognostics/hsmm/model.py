@@ -138,7 +138,8 @@ def _quantiles(grid: Floats, failed_by: Floats, into_tick: Floats) -> Floats:
     upper = np.clip((failed_by[:, None, :] < levels[:, :, None]).sum(axis=2), 1, len(grid) - 1)
     below, above = (np.take_along_axis(failed_by, index, axis=1) for index in (upper - 1, upper))
     times = grid[upper - 1] + np.diff(grid)[upper - 1] * (levels - below) / np.maximum(above - below, 1e-300)
-    return np.maximum(times - into_tick[:, None], 0.0)
+    remaining: Floats = np.maximum(times - into_tick[:, None], 0.0)
+    return remaining
 
 
 def _observe_with(graph: Graph, windows: Floats, ages: Floats) -> Floats:

@@ -84,4 +84,5 @@ def _shifted(slots: Floats, passed: Floats, latest: Floats) -> Floats:
     sources = np.minimum(np.arange(count) + passed[:, None], count - 1).astype(np.int64)
     earlier = np.take_along_axis(slots, sources[:, :, None], axis=1)
     share = np.minimum(back / passed[:, None], 1.0)[:, :, None]
-    return share * earlier + (1 - share) * latest[:, None]
+    shifted: Floats = share * earlier + (1 - share) * latest[:, None]
+    return shifted

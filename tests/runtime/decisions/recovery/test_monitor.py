@@ -23,7 +23,7 @@ RECOVERY = TABLE.recovery.mean
 
 
 class ShortLived(Gauge):
-    """Its assets last 100 cycles, so that life after a repair stays below its cap. It notes the ages that it is told."""
+    """Its assets last 100 cycles, so life after a repair stays below its cap. It notes the age it is told."""
 
     typical_life = 100.0
     life_spread = 0.05
@@ -130,6 +130,12 @@ def test_the_estimate_keeps_to_the_models_ceiling_and_the_section_does_not():
     for inputs in ([repair(190)], wearing("a", 400, [191]), wearing("a", 400, [200])):
         life = health_after(engine, inputs).rul
         assert (life.p50, life.capped) == (CAP, True) and life.mean <= CAP
+
+
+def test_the_repair_of_one_component_changes_nothing():
+    engine = engine_with()
+    before = health_after(engine, wearing("a", 100, range(80, 96)))
+    assert health_after(engine, [Event("a", EventType.REPAIR, 95, component="seal")]) == before
 
 
 def test_a_repair_with_no_estimate_or_no_prognostic_model_is_counted():
