@@ -14,6 +14,7 @@ def tune(cli, tmp_path):
     data = write_histories(tmp_path / "fleet.csv", FLEET)
     (tmp_path / "start.toml").write_text(
         "cap = 40\nwindow = 10\nfolds = 2\nmembers = 2\nsteps = 15\nbatch_size = 32\nhidden_units = [8]\n"
+        "learning_rate = 1e-4\n"
     )
 
     def run(out, *options, space=None):

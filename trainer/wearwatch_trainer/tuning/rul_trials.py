@@ -34,7 +34,7 @@ def default_space(base: Settings, histories: Histories) -> Space:
         ],
         "dropout": sorted({0.0, 0.1, 0.2, base.dropout}),
         "weight_decay": sorted({0.005, 0.05, 0.5, base.weight_decay}),
-        "stretch": sorted({0.0, 0.1, 0.2, base.stretch}),
+        "stretch": sorted({0.0, base.stretch or 0.25, min(2 * base.stretch or 0.5, 1.0)}),
         "window": [
             own
             for own in (base.window / 2, base.window, base.window * 2)
