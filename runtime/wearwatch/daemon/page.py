@@ -14,7 +14,7 @@ from wearwatch.daemon.vitals import Reload, Vitals
 from wearwatch.errors import InputError
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.text import read_secret
-from wearwatch.messages import Alert
+from wearwatch.messages import Alert, encode
 from wearwatch.web.address import Address, PortTakenError, is_loopback
 from wearwatch.web.channel import Alerts, Answers, Healths, Heartbeat, ToPage
 
@@ -74,6 +74,7 @@ class Page:
         self.awaited: list[Any] = []  # For `select`: readable while commands wait.
         self._state = state.absolute()
         self._process: PageProcess | None = None
+        self._ended: PageProcess | None = None
         self._next_start: float | None = None
         self._pause = _FIRST_PAUSE_SECONDS
         self._is_in_step = False  # It has missed nothing since it was last shown everything.
@@ -103,8 +104,10 @@ class Page:
 
     def show_alerts(self, alerts: Sequence[Alert]) -> None:
         """Changes, once they are committed."""
+        if not self._is_in_step:
+            return
         afresh, self._all_alerts_are_next = self._all_alerts_are_next, False
-        self._show(Alerts(alerts, afresh))
+        self._show(Alerts([encode(alert) for alert in alerts], afresh))
         if afresh and self._process:  # However many are open, they alone must not count as falling behind.
             self._backlog_limit = _BACKLOG_BYTES + len(self._process.unsent)
 
@@ -151,6 +154,8 @@ class Page:
 
     def _start(self) -> None:
         assert self._listener
+        if self._ended:
+            self._ended.end()
         try:
             self._process = PageProcess(self._listener, self._state, self._token)
         except OSError as error:
@@ -161,7 +166,8 @@ class Page:
     def _start_later(self, error: OSError) -> None:
         now = time.monotonic()
         if self._process:
-            self._process.end()
+            self._ended = self._process
+            self._ended.end()
             if self._process.is_listening and now - self._process.started > _LONGEST_PAUSE_SECONDS:
                 self._pause = _FIRST_PAUSE_SECONDS
         log.error("The page is down (%s), and starts again in %.0f s. Alerts go on.", error, self._pause)

@@ -72,7 +72,7 @@ class PageProcess:
         return [own.command for own in messages if isinstance(own, Request)]
 
     def end(self, seconds: float = 0.0) -> None:
-        """It holds no state, so it can be killed. `subprocess` reaps one that is not waited for."""
+        """It holds no state, so it can be killed. If it takes longer to die, a second call reaps it."""
         self.line.close()
         self._process.kill()
         with contextlib.suppress(subprocess.TimeoutExpired):

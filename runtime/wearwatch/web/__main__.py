@@ -1,6 +1,7 @@
 """The page's process. Only the daemon starts it."""
 
 import asyncio
+import gc
 import logging
 import os
 import signal
@@ -42,4 +43,6 @@ if __name__ == "__main__":
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     logging.basicConfig(format="%(asctime)s %(levelname)s The page: %(message)s")
+    gc.freeze()
+    gc.set_threshold(100_000, 5, 5)  # Sorting the fleet makes many short-lived objects, and no cycles.
     asyncio.run(_serve(msgspec.msgpack.decode(sys.stdin.buffer.read(), type=Launch)))

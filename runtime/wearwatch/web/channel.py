@@ -7,7 +7,6 @@ import msgspec
 
 from wearwatch.daemon.vitals import Vitals
 from wearwatch.ingest.commands import Command
-from wearwatch.messages import Alert
 
 T = TypeVar("T")
 _HEADER_BYTES = 4
@@ -28,7 +27,7 @@ class Healths(msgspec.Struct, frozen=True, tag=True):
 
 
 class Alerts(msgspec.Struct, frozen=True, tag=True):
-    alerts: Sequence[Alert]
+    alerts: Sequence[bytes]  # As JSON, which holds any number that their evidence may.
     afresh: bool  # These are all the open ones, and every asset's health follows.
 
 

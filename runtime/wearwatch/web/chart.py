@@ -10,6 +10,7 @@ import msgspec
 
 from wearwatch.engine.trend import TrendPoint
 from wearwatch.messages import Health
+from wearwatch.units import amount
 
 _INK, _BAND = "#24435c", "#c3d3e0"
 _HEIGHT = 300
@@ -19,7 +20,8 @@ for _part in ("legend", "axis_title", "tick"):
     setattr(leather.theme, f"{_part}_font_size", 13)
 leather.theme.legend_color = leather.theme.axis_title_color = leather.theme.label_color = "#4b545c"
 leather.theme.background_color, leather.theme.tick_color = "#fafbfb", "#e3e6e8"
-leather.theme.legend_font_char_width, leather.theme.legend_gap, leather.theme.axis_title_gap = 6, 10, 12
+leather.theme.legend_font_char_width, leather.theme.legend_gap, leather.theme.axis_title_gap = 6, 10, 16
+leather.theme.tick_font_char_width = 9
 
 
 def up_to_date(trend: list[TrendPoint], health: Health) -> list[TrendPoint]:
@@ -39,13 +41,15 @@ def trend_svg(trend: Sequence[TrendPoint], unit: str, width: int) -> str:
         if not lives or point.age <= lives[-1][-1].age:
             lives.append([])
         lives[-1].append(point)
+    units = amount(2, unit).partition(" ")[2]
     leather.theme.margin = 20 / width  # A share of the width.
     chart = leather.Chart()
-    chart.add_x_scale(min(point.usage for point in trend), max(point.usage for point in trend))
+    first, last = min(point.usage for point in trend), max(point.usage for point in trend)
+    chart.add_x_scale(first, max(last, first * 1.0001))  # leather finds no ticks in a much narrower span.
     chart.add_y_scale(0, max(point.p95 for point in trend) or 1)
     across = "Age" if all(point.usage == point.age for point in trend) else "Usage, over all lives"
-    chart.add_x_axis(name=f"{across} ({unit})", tick_formatter=_tick)
-    chart.add_y_axis(name=f"Remaining life ({unit})", tick_formatter=_tick)
+    chart.add_x_axis(name=f"{across} ({units})", tick_formatter=_tick)
+    chart.add_y_axis(name=f"Remaining life ({units})", tick_formatter=_tick)
     medians = [row for life in lives for row in (*((own.usage, own.p50) for own in life), (None, None))]
     chart.add_series(leather.Series(medians, name="90% interval"), _Band(lives))
     chart.add_line(medians, name="Median", stroke_color=_INK)

@@ -7,10 +7,12 @@ from typing import cast
 import msgspec
 
 from wearwatch.ingest.commands import Command
+from wearwatch.messages import Alert
 from wearwatch.web.board import Board
 from wearwatch.web.channel import Alerts, Answers, FrameReader, Healths, Listening, Request, ToPage, frame
 
 _DECODER: "msgspec.msgpack.Decoder[ToPage]" = msgspec.msgpack.Decoder(ToPage)
+_decode_alert = msgspec.json.Decoder(Alert).decode
 
 
 class Feed(asyncio.Protocol):
@@ -21,8 +23,8 @@ class Feed(asyncio.Protocol):
 
     async def ask(self, command: Command) -> str | None:
         """None once the daemon has committed it, or else why it refused."""
-        self._unanswered.append(answer := asyncio.get_running_loop().create_future())
         self._transport.write(frame(Request(command)))
+        self._unanswered.append(answer := asyncio.get_running_loop().create_future())
         return cast(str | None, await answer)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -34,7 +36,7 @@ class Feed(asyncio.Protocol):
             if isinstance(message, Healths):
                 self._board.take_health(message.healths)
             elif isinstance(message, Alerts):
-                self._board.take_alerts(message.alerts, afresh=message.afresh)
+                self._board.take_alerts(list(map(_decode_alert, message.alerts)), afresh=message.afresh)
             elif isinstance(message, Answers):
                 for refusal in message.refusals:
                     if not (answer := self._unanswered.popleft()).cancelled():

@@ -48,6 +48,11 @@ def _set_up(status: DaemonStatus) -> Iterator[Metric]:
         "wearwatch_broker_connected", "1 while the daemon is subscribed at its broker.", status.status == "up"
     )
     yield GaugeMetricFamily(
+        "wearwatch_broker_refuses_alerts",
+        "1 while the broker refuses an alert's topic.",
+        status.refused_topic is not None,
+    )
+    yield GaugeMetricFamily(
         "wearwatch_last_reload_successful",
         "0 if the last reload was refused, so that the earlier set-up still serves.",
         not (status.last_reload and status.last_reload.error),

@@ -1,6 +1,7 @@
 """The page's routes. An asset's name goes in the query and never in the path, so any name is safe."""
 
 import asyncio
+import contextlib
 import io
 import math
 import tempfile
@@ -142,14 +143,14 @@ class _Routes:
         trend = up_to_date(await asyncio.to_thread(self._history.trend, asset), health)
         if len({point.usage for point in trend}) < 2:
             return refusal(404, "There are too few estimates of remaining life to draw.")
-        unit = health.rul.unit if health.rul else "the model's unit"
+        unit = health.rul.unit if health.rul else "unit"
         return web.Response(text=trend_svg(trend, unit, width), content_type="image/svg+xml")
 
     async def history(self, request: web.Request) -> web.StreamResponse:
         """By way of a file, since a slow download must not keep the daemon's database open."""
         response = web.StreamResponse(headers={"Content-Disposition": 'attachment; filename="alerts.csv"'})
         response.content_type, response.charset = "text/csv", "utf-8"
-        with tempfile.TemporaryFile(dir=self._state) as file:
+        with tempfile.TemporaryFile(dir=self._state) as file, contextlib.suppress(ConnectionError):
             async with self._exporting:
                 response.content_length = await asyncio.to_thread(
                     self._export, request.query.get("asset"), file
@@ -165,6 +166,8 @@ class _Routes:
         command = parse_command(asset, await request.read())
         if self._board.condition is Condition.HUNG:
             return refusal(503, "The daemon is not responding, so nothing was changed.")
+        if self._board.health(asset) is None and not self._board.alerts_of(asset):
+            return _unknown(asset)
         try:
             refused = await asyncio.wait_for(self._ask(command), _ANSWER_SECONDS)
         except TimeoutError:

@@ -8,15 +8,15 @@ const DONE = { acknowledge: "Acknowledged", shelve: "Shelved", unshelve: "Unshel
 
 export const assetLink = (asset) => h("a.name", { href: `#${query({ asset })}` }, h("bdi", {}, asset));
 
-// Severity shows in shape and number as well as in colour: a square 1 is critical, and a triangle 2 a warning.
+// Severity shows in shape as well as in colour: a square is critical, and a triangle a warning.
 export function mark(severity, state) {
   const name = `${label(severity)}, ${state}`;
   const attributes = { role: "img", "aria-label": name, title: name, "data-severity": severity, "data-state": state };
-  return h("span.mark", attributes, severity === "critical" ? "1" : "2");
+  return h("span.mark", attributes, severity === "critical" ? "!!" : "!");
 }
 
 function stateWords(alert) {
-  if (alert.state === "active") return "Not acknowledged";
+  if (alert.state === "active") return "Unacknowledged";
   const until = alert.shelved_until ? ` until ${instant(alert.shelved_until)}` : "";
   return `${label(alert.state)}${until}${alert.by ? ` by ${alert.by}` : ""}`;
 }
@@ -35,7 +35,7 @@ function card(alert, withAsset) {
     h("p", {}, message),
     alert.note && h("p.note", {}, "Note: ", h("bdi", {}, alert.note)),
     h("div.foot", {},
-      h("p.quiet", {}, `${label(severity)} · ${stateWords(alert)}`),
+      h("p.quiet", {}, stateWords(alert), alert.raised_at && [h("br"), `Raised ${instant(alert.raised_at)}`]),
       h("div.buttons", {}, alert.actions.map(button))));
 }
 

@@ -26,6 +26,11 @@ function advicePanel({ advice }) {
     ]);
 }
 
+function isFlatOnTop(trend) {
+  const top = Math.max(...trend.map((point) => point.p95));
+  return trend.filter((point) => point.p95 === top).length > 1;
+}
+
 function lifePanel({ asset, rul }, trend, width) {
   const last = trend.at(-1), canDraw = new Set(trend.map((point) => point.usage)).size > 1;
   if (!rul && !canDraw) return null;
@@ -33,7 +38,7 @@ function lifePanel({ asset, rul }, trend, width) {
   return panel("life", "Remaining life",
     rul ? [
       h("p.headline", {}, lifeWords(rul), h("span.quiet", {}, `90% interval: ${intervalWords(rul)}`)),
-      rul.capped && h("p.quiet", {}, "This is the model's ceiling: it sees no wear yet."),
+      rul.capped && h("p.quiet", {}, "This is the model's ceiling, so it means \"at least\"."),
       rul.endurance != null && h("p.quiet", {}, `The longest mission that could start now is ${amount(rul.endurance, rul.unit)}.`),
     ] : h("p.quiet", {}, "There is no estimate at present."),
     canDraw && [
@@ -41,13 +46,15 @@ function lifePanel({ asset, rul }, trend, width) {
         src: address("trend.svg", { asset, width, upto: `${last.number}-${last.usage}-${last.p50}` }),
         alt: "The median of remaining life and its 90% interval over usage. The figures follow as a table.",
       }),
+      isFlatOnTop(trend) && h("p.quiet", {}, "Where the band is flat on top, it is at the model's ceiling and means \"at least\"."),
       h("details", {}, h("summary", {}, "As a table"),
         table(["Age", "5%", "Median", "95%"], points.map((own) => [exact(own.age), ...[own.p05, own.p50, own.p95].map(spoken)]))),
     ]);
 }
 
 function eventRow({ at, event }) {
-  const { asset, type, age, ts, id, retained, ...details } = event;
+  const { asset, type, age, ts, id, retained, restoration, ...details } = event;
+  if (type === "pm") details.restoration = restoration ?? 1;
   return [instant(ts ?? at), exact(age) ?? "–", label(type), anyValue(details)];
 }
 

@@ -45,11 +45,14 @@ function about({ status, broker }) {
 export function showStanding(condition, daemon) {
   if (condition === "live") lastLive = Date.now() / 1000;
   const words = trouble(condition, daemon), refused = daemon?.status?.last_reload?.error;
+  const barred = daemon?.status?.refused_topic;
   document.body.dataset.condition = condition;
   document.body.classList.toggle("outdated", Boolean(words));
   byId("link").textContent = STATES[condition];
   show(byId("banner"),
     words && h("p.trouble", {}, h("b", {}, words[0]), " ", words[1]),
+    barred && h("p.trouble", {}, h("b", {}, "The broker refuses alerts, so other systems do not get them."),
+      ` They show here and are kept. Allow ${barred} in the broker's access list.`),
     refused && h("p.notice", {}, h("b", {}, "The last reload was refused, so the earlier settings still serve."), " ", refused));
   if (condition === "signed_out") {
     for (const id of ["tally", "about"]) show(byId(id));

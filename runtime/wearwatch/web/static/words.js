@@ -4,7 +4,7 @@ const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 0, roundingMo
 const SMALL = new Intl.NumberFormat("en", { maximumSignificantDigits: 2 });
 const FIGURE = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 });
 const EXACT = new Intl.NumberFormat("en", { maximumFractionDigits: 3 });
-const INSTANT = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
+const INSTANT = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium", hourCycle: "h23" });
 
 export const spoken = (value) => (Math.abs(value) >= 10 ? WHOLE : SMALL).format(value);
 export const figure = (value) => (value == null ? null : (Math.abs(value) >= 1e4 ? WHOLE : FIGURE).format(value));
@@ -46,8 +46,10 @@ export function adviceWords({ action, due_in, unit }) {
   return action === "keep_running" || due_in == null ? label(action) : `${label(action)} ${due(due_in, unit)}`;
 }
 
-export function lifeWords(life) {
-  return life.capped ? `${amount(life.p50, life.unit)} or more` : amount(life.mean, life.unit);
-}
+// The median, as in the daemon's sentences. At the model's ceiling, a plus says "at least".
+export const lifeWords = (life) => amount(life.p50, life.unit, (value) => spoken(value) + (life.capped ? "+" : ""));
 
-export const intervalWords = (life) => `${spoken(life.p05)} to ${spoken(life.p95)}${life.capped ? "+" : ""}`;
+export function intervalWords(life) {
+  const ends = new Set([life.p05, life.p95].map(spoken));
+  return life.capped ? `${[...ends].join(" to ")}+` : `${spoken(life.p05)} to ${spoken(life.p95)}`;
+}
