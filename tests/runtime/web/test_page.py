@@ -212,10 +212,19 @@ def test_every_section_of_the_demo_is_presented_and_so_is_an_unknown_one(browser
         return panels.map(panel => panel.textContent).join('\\n')"""
     unknown = {"oil_analysis": {"iron_ppm": 12.5, "flags": ["<i>water</i>"], "lab": {"certified": True}}}
     shown = browser.execute_script(script, [*demo_healths, json.dumps(unknown)])
-    for words in ("Next PM", "Next inspection", "against a target of 90%", "A repair gives back"):
+    for words in ("Next PM", "Next inspection", "against a target of 90%", "allowed24 days", "A repair gives back"):
         assert words in shown
     assert shown.endswith("Oil analysisIron ppm12.5Flags<i>water</i>LabCertifiedYes")
     assert not re.search(r"undefined|null|NaN|\[object", shown)
+
+
+def test_stale_data_is_marked_in_the_fleet_and_on_its_asset(plant, site, browser):
+    life = flight("stuck")
+    plant.send([*life[100:140], *life[80:90]])
+    browser.get(f"{site.url}#view=doubtful&search=stuck")
+    sees(browser, "tr.in-doubt", "Stale")
+    press(browser, "tbody a")
+    sees(browser, ".caution", "The data is stale")
 
 
 def test_a_large_fleet_is_paged_and_searched(plant, site, browser):

@@ -1,7 +1,7 @@
 // The sections of a health message. One that is not listed here is shown field by field.
 
 import { facts, h, panel, table } from "./dom.js";
-import { amount, chance, due, figure, instant, intervalWords, label, lifeWords, percent, spoken } from "./words.js";
+import { amount, chance, due, duration, figure, instant, intervalWords, label, lifeWords, percent, spoken } from "./words.js";
 
 const NOT_SECTIONS = ["schema", "asset", "ts", "age", "status", "rul", "advice"];
 const RISKS = {
@@ -12,7 +12,7 @@ const RISKS = {
 };
 
 const cautions = (lines) => lines.map((line) => h("p.caution", {}, line));
-const meanTime = (rate, unit) => (rate ? amount(1 / rate, unit, figure) : null);
+const meanTime = (rate, unit) => (rate ? duration(1 / rate, unit) : null);
 const share = (value) => `${spoken(100 * value)}%`;
 
 function mission(own, health) {
@@ -28,13 +28,13 @@ function mission(own, health) {
   ];
 }
 
-function pm(own) {
+function pm(own, health) {
   return [
-    h("p", {}, own.reason),
+    own.reason !== health.advice.reason && h("p", {}, own.reason),
     facts([
       ["Next PM", due(own.due_in, own.unit) ?? "None is due by age alone"],
       ["Or after", own.failures_until_due > 0 && amount(own.failures_until_due, "more failure")],
-      ["Depth", own.depth != null && `${share(own.depth)} of a full PM`],
+      ["Depth", own.depth != null && (own.depth < 1 ? `${share(own.depth)} of a full PM` : "Full")],
       ["Effective age", amount(own.effective_age, own.unit, figure)],
       ["Failures since the last PM", own.failures_since_pm],
     ]),
@@ -61,7 +61,7 @@ function inspection(own) {
 }
 
 function repairRate(own) {
-  const time = (value) => amount(value, own.unit, figure), parts = Object.entries(own.components);
+  const time = (value) => duration(value, own.unit), parts = Object.entries(own.components);
   return [
     facts([
       ["At risk", own.risk && (RISKS[own.risk] ?? label(own.risk))],
@@ -95,10 +95,14 @@ function repair(own) {
   ];
 }
 
-export function anyValue(value) {
+// The keys of `wear` and `costs` are the user's own names, so they stay as they were spelt.
+export function anyValue(value, name = label) {
   if (value == null) return null;
   if (Array.isArray(value)) return value.length ? value.map((item) => h("div", {}, anyValue(item))) : null;
-  if (typeof value === "object") return facts(Object.entries(value).map(([key, inner]) => [label(key), anyValue(inner)]));
+  if (typeof value === "object") {
+    const pair = ([key, inner]) => [name(key), anyValue(inner, ["wear", "costs"].includes(key) ? String : label)];
+    return facts(Object.entries(value).map(pair));
+  }
   if (typeof value === "boolean") return value ? "Yes" : "No";
   return typeof value === "number" ? figure(value) : value;
 }
@@ -115,7 +119,7 @@ export function sectionPanels(health) {
   return Object.entries(health)
     .filter(([key, section]) => section != null && !NOT_SECTIONS.includes(key))
     .map(([key, section]) => {
-      const [title, present] = KNOWN.get(key) ?? [label(key), anyValue];
+      const [title, present] = KNOWN.get(key) ?? [label(key), (own) => anyValue(own)];
       return panel(`section-${key}`, title, present(section, health));
     });
 }

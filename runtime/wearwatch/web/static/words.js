@@ -5,11 +5,14 @@ const SMALL = new Intl.NumberFormat("en", { maximumSignificantDigits: 2 });
 const FIGURE = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 });
 const EXACT = new Intl.NumberFormat("en", { maximumFractionDigits: 3 });
 const INSTANT = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium", hourCycle: "h23" });
+const DAY = 86400;
+const SPOKEN_UNITS = [["year", 365.25 * DAY], ["day", DAY], ["hour", 3600], ["minute", 60], ["second", 1]];
+const SECONDS = [...SPOKEN_UNITS, ["month", (365.25 / 12) * DAY], ["week", 7 * DAY]];
 
 export const spoken = (value) => (Math.abs(value) >= 10 ? WHOLE : SMALL).format(value);
 export const figure = (value) => (value == null ? null : (Math.abs(value) >= 1e4 ? WHOLE : FIGURE).format(value));
 export const exact = (value) => (value == null ? null : EXACT.format(value));
-export const percent = (share) => (share == null ? null : `${exact(100 * share)}%`);
+export const percent = (share) => (share == null ? null : `${(share < 0.99 ? FIGURE : EXACT).format(100 * share)}%`);
 
 // An estimate is never shown as certain.
 export function chance(probability) {
@@ -24,6 +27,15 @@ export function amount(value, unit, format = spoken) {
   if (!unit) return number;
   const isFixed = number === "1" || unit.length <= 2 || unit.endsWith("s") || ["min", "sec"].includes(unit);
   return `${number} ${unit}${isFixed ? "" : "s"}`;
+}
+
+// 0.065 years as 24 days. A unit of usage, or one spelt otherwise, stays as it is.
+export function duration(value, unit) {
+  const own = SECONDS.find(([name]) => name === unit.toLowerCase().replace(/s$/, ""));
+  if (!value || !own) return amount(value, unit, figure);
+  const seconds = value * own[1];
+  const [name, length] = SPOKEN_UNITS.find(([, one]) => seconds >= 2 * one) ?? SPOKEN_UNITS.at(-1);
+  return amount(seconds / length, name);
 }
 
 export function due(value, unit) {
