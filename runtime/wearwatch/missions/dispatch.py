@@ -23,6 +23,8 @@ from wearwatch.missions.handover import Decision, Job, candidates, decide, job_l
 from wearwatch.missions.spec import Spec
 from wearwatch.missions.standing import Standing, segments_named
 
+LEDGER_VERSION = 1
+
 
 class Phase(StrEnum):
     WAITING = "waiting"
@@ -52,6 +54,7 @@ class Case(msgspec.Struct, kw_only=True):
 
 
 class Ledger(msgspec.Struct):
+    format_version: int = LEDGER_VERSION
     cases: list[Case] = []
     started: list[str] = []  # Missions of the spec that were seen under way...
     schedule: str = ""  # ...while its missions had this fingerprint.

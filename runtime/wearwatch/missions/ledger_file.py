@@ -7,9 +7,13 @@ import msgspec
 
 from wearwatch.daemon.store import lock_folder
 from wearwatch.errors import InputError, RunError
-from wearwatch.missions.dispatch import Ledger
+from wearwatch.missions.dispatch import LEDGER_VERSION, Ledger
 
 LEDGER_FILE = "coordinator.json"
+
+
+class _Format(msgspec.Struct):
+    format_version: int = LEDGER_VERSION
 
 
 class LedgerFile:
@@ -19,6 +23,12 @@ class LedgerFile:
         self._path, self._lock = folder / LEDGER_FILE, lock_folder(folder)
         try:
             self._saved = self._path.read_bytes() if self._path.exists() else b"{}"
+            if (version := msgspec.json.decode(self._saved, type=_Format).format_version) > LEDGER_VERSION:
+                self.close()
+                raise InputError(
+                    f"{self._path} has format version {version}, and this wearwatch reads up to {LEDGER_VERSION}. "
+                    "Upgrade wearwatch."
+                )
             self.ledger = msgspec.json.decode(self._saved, type=Ledger)
         except (OSError, msgspec.DecodeError, ValueError) as error:
             self.close()

@@ -49,7 +49,7 @@ def solve(
     if not problem.can_ever_fly().any():
         return Solved([], problem.cost([]), problem.cost([]))
     target = gap if gap is not None else _USUAL_GAP * (size > _PROVED_UP_TO)
-    pooled = solve_pooled(problem, time_limit / 2)
+    pooled = solve_pooled(problem, max(time_limit / 2, 1.0))
     best = Solved(list(start), problem.cost(start), pooled.bound)
     # The margins leave time to finish the plan in hand.
     random, fruitless = np.random.default_rng(seed), 0

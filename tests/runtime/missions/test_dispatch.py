@@ -178,3 +178,9 @@ def test_the_state_folder_is_locked_and_a_damaged_file_is_kept(tmp_path):
     with pytest.raises(InputError, match="left as it is"):
         LedgerFile(tmp_path)
     assert (tmp_path / "coordinator.json").read_text() == '{"cases": ['
+
+
+def test_a_newer_state_file_is_refused(tmp_path):
+    (tmp_path / "coordinator.json").write_text('{"format_version": 2, "cases": "changed"}')
+    with pytest.raises(InputError, match="Upgrade wearwatch"):
+        LedgerFile(tmp_path)

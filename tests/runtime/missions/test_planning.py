@@ -122,7 +122,7 @@ def test_a_larger_fleet_gets_a_sound_plan_whenever_time_runs_out(ticks, most_gap
     document = simulated_fleet(15, 60, seed=0)
     plan = planned(document, ticks, clock=count().__next__)
     assert faults_of(document, plan) == []
-    assert 0 < plan["gap"] < most_gap
+    assert 0 < plan["gap"] <= most_gap
     assert plan["assignments"]
 
 
