@@ -212,7 +212,13 @@ def test_every_section_of_the_demo_is_presented_and_so_is_an_unknown_one(browser
         return panels.map(panel => panel.textContent).join('\\n')"""
     unknown = {"oil_analysis": {"iron_ppm": 12.5, "flags": ["<i>water</i>"], "lab": {"certified": True}}}
     shown = browser.execute_script(script, [*demo_healths, json.dumps(unknown)])
-    for words in ("Next PM", "Next inspection", "against a target of 90%", "allowed24 days", "A repair gives back"):
+    for words in (
+        "Next PM",
+        "Next inspection",
+        "against a target of 90%",
+        "allowed24 days",
+        "A repair gives back",
+    ):
         assert words in shown
     assert shown.endswith("Oil analysisIron ppm12.5Flags<i>water</i>LabCertifiedYes")
     assert not re.search(r"undefined|null|NaN|\[object", shown)
