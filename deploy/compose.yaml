@@ -31,6 +31,8 @@ services:
       dockerfile: deploy/Dockerfile
     restart: unless-stopped
     depends_on: [broker]
+    # For the fleet page: publish the port, add --page 0.0.0.0:8080 to the command, and set WEARWATCH_PAGE_TOKEN.
+    # ports: ["127.0.0.1:8080:8080"]
     command: [run, --config, /etc/wearwatch/wearwatch.toml, --state, /var/lib/wearwatch, --broker, "mqtt://broker:1883"]
     environment:
       WEARWATCH_MQTT_USERNAME: wearwatch

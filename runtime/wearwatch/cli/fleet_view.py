@@ -26,7 +26,7 @@ def health_cells(health: Health) -> list[object]:
         health.asset,
         None if health.age is None else f"{health.age:,.6g}",
         Text(health.status.value, "" if health.status is Status.OK else "yellow"),
-        life and (f"{spoken(life.p50)}+" if life.capped else spoken(life.mean)),
+        life and spoken(life.p50) + "+" * life.capped,
         life and f"{spoken(life.p05)} to {spoken(life.p95)}",
         action,
     ]

@@ -115,9 +115,10 @@ class Fleet:
 
 def urgency(row: FleetRow) -> tuple[object, ...]:
     """A sort key that puts the most urgent first."""
-    health = row.health
+    health, unshelved = row.health, [alert for alert in row.alerts if alert.state is not AlertState.SHELVED]
     return (
-        not any(alert.severity is Severity.CRITICAL for alert in row.alerts),
+        not any(alert.severity is Severity.CRITICAL for alert in unshelved),
+        not unshelved,
         not row.alerts,
         health.advice.action is Action.KEEP_RUNNING,
         health.rul.p05 if health.rul else math.inf,
