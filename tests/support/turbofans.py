@@ -1,9 +1,9 @@
 """Simulated engines for the shipped FD001 model, as inputs and as messages."""
 
-import csv
 import json
 from functools import cache
 
+from tests.support.fleet_files import write_histories
 from wearwatch.clients.replay import payload_of
 from wearwatch.decisions.policy import Policy
 from wearwatch.demo.simulator import simulate_fleet
@@ -32,16 +32,7 @@ def flight(asset, life=200, seed=0):
 
 
 def write_flights(path, lives):
-    """A CSV file of runs to failure, with the columns unit, cycle and the readings."""
-    fleet = simulate_fleet(lives)
-    rows = [
-        [own.asset, f"{own.age:g}", *own.values.values()]
-        for one in fleet.assets
-        for own in fleet.samples(one)
-    ]
-    with path.open("w", newline="") as out:
-        csv.writer(out).writerows([["unit", "cycle", *fleet.names], *rows])
-    return path
+    return write_histories(path, simulate_fleet(lives))
 
 
 def as_message(item):

@@ -31,6 +31,14 @@ def backtest(
     mission_failure_cost: Annotated[
         float, typer.Option(min=1, max=1e9, help="Of a failure in flight, in needless aborts.")
     ] = 100,
+    folds: Annotated[
+        int | None,
+        typer.Option(
+            min=2,
+            max=100,
+            help="Cross-validate: train the model again so many times, and leave out missions.",
+        ),
+    ] = None,
     seed: common.Seed = 0,
     config_file: common.ConfigFile = None,
     cluster: common.Cluster = None,
@@ -45,6 +53,7 @@ def backtest(
     """Replay runs to failure, and show what following the maintenance and abort alerts would have cost."""
     from wearwatch.evaluation.missions import backtest_missions
     from wearwatch.evaluation.spread import spread_over_assets
+    from wearwatch.parallel import Workers
 
     group = only_group(load_groups(read_config(config_file), models or ()))
     options = {"lead_time": lead_time, "replacement_cost": replacement_cost, "failure_cost": failure_cost}
@@ -54,9 +63,16 @@ def backtest(
     )
     group = Group(group.models, msgspec.structs.replace(group.policy, maintenance=policy))
     histories = read_for(group, files, Layout(asset_column, age_column, failed_column, time_unit, date_order))
-    warn_of_training_data(group, files)
-    result = summarise(spread_over_assets(replay_lives, group, histories, cluster, processes), policy)
-    aborts = backtest_missions(group, histories, missions, mission_failure_cost, seed)
+    if folds:
+        with common.needs_extra():
+            from wearwatch_trainer.cross_validation import cross_validated_lives
+        with Workers(cluster, processes) as workers:
+            lives, aborts = cross_validated_lives(group, histories, folds, seed, workers), None
+    else:
+        warn_of_training_data(group, files)
+        lives = spread_over_assets(replay_lives, group, histories, cluster, processes)
+        aborts = backtest_missions(group, histories, missions, mission_failure_cost, seed)
+    result = summarise(lives, policy)
     if as_json:
         common.print_json(vars(result) | {"missions": aborts})
         return

@@ -76,5 +76,5 @@ def export(
         common.print_json({"out": out, "kind": bundle.manifest.kind, "files": list(bundle.manifest.files)})
     else:
         common.say(
-            f"Exported a {bundle.manifest.kind} model to {out}. Check it with: wearwatch validate {out}"
+            f"Exported the {bundle.manifest.kind} model to {out}. Check it with: wearwatch validate {out}"
         )
