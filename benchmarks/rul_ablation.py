@@ -13,7 +13,7 @@ from wearwatch.kinds import Model
 from wearwatch.prognostics.contract import Prognoser
 from wearwatch_trainer.rul import ARCHITECTURES
 
-EDGE = replace(ARCHITECTURES["edge"], cap=CAP, window=30.0, members=2, steps=1500)
+EDGE = replace(ARCHITECTURES["edge"], cap=CAP, window=30.0, members=1, steps=1000)
 VARIANTS = {
     "edge": EDGE,
     "without Transformer": replace(EDGE, attention_heads=0),

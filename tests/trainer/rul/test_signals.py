@@ -127,3 +127,24 @@ def test_very_long_histories_are_thinned_up_to_their_last_row():
 def test_data_that_cannot_be_learned_from_is_refused(fleet, keep, words):
     with pytest.raises(InputError, match=words):
         signals_of(fleet, keep)
+
+
+def test_bridging_settles_on_the_truth_where_sensors_share_their_noise():
+    random = np.random.default_rng(0)
+
+    def shaken(own):
+        wear = (own.ages / own.ages[-1])[:, None] ** (1, 4)
+        shaking = np.outer(random.normal(size=len(wear)), [1, 1.2, 0.8, 1, 1.1, 0.9])
+        readings = wear @ [[3, 1, 0, 2, 1, 1], [0, 1, 2, 0, 3, 1]] + shaking
+        return replace(own, readings=readings + 0.05 * random.normal(size=readings.shape))
+
+    signals = signals_of(each(pumps(), shaken))
+    sensors, whole = signals.sensors, signals.runs.readings[signals.runs.remaining == 0]
+    assert sensors.covariance.size
+    truth = sensors.channels(whole, None, np.empty(0))
+    for lost in range(6):
+        channels, readings = np.zeros_like(truth), whole.copy()
+        readings[:, lost] = np.nan
+        for _ in range(200):
+            channels = sensors.channels(readings, None, channels)
+        assert np.abs(channels - truth).mean() < 0.3

@@ -16,6 +16,8 @@ from wearwatch_trainer.rul.runs import Runs
 _INFORMATIVE = 0.15
 _NOISE_FLOOR = 1e-3
 _EXPLAINS_NOISE = 0.5
+_TRIED_OUTAGES = 1000
+_STABLE_GAIN = 1.01
 _REGIME_VOTES = 4.0
 _NEIGHBOURS = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 
@@ -67,8 +69,30 @@ def find_signals(names: tuple[str, ...], runs: Runs, kept: Bools, most_channels:
     sensors = Sensors(
         centre[:, used], spread[:, used], votes[used], projection, loadings, shares / shares.sum(), noise
     )
+    if _bridging_gain(sensors) > _STABLE_GAIN:
+        sensors = _with_covariance(sensors, runs.readings, regimes)
     limits = Limits.learned(runs.lengths, runs.ages, *_each_regime_read(readings, found, sensors))
     return Signals(tuple(np.array(names)[used].tolist()), sensors, limits, runs, regimes)
+
+
+def _bridging_gain(sensors: Sensors) -> float:
+    """The most that an error in the channels grows by in one sample, over many sets of missing sensors."""
+    random = np.random.default_rng(0)
+    missing = random.random((_TRIED_OUTAGES, 1, 1, len(sensors.shares))) < random.random(
+        (_TRIED_OUTAGES, 1, 1, 1)
+    )
+    feedback = (sensors.loadings * missing @ sensors.projection).mean(axis=1)
+    return float(np.abs(np.linalg.eigvals(feedback)).max())
+
+
+def _with_covariance(sensors: Sensors, standardised: Floats, regimes: Ints) -> Sensors:
+    """The loadings become the regression on the channels under that covariance, which keeps bridging stable."""
+    ridge, projection = _NOISE_FLOOR * np.eye(standardised.shape[1]), sensors.projection
+    covariance = np.stack(
+        [_covariance(standardised[regimes == own]) + ridge for own in range(len(projection))]
+    )
+    weighted = projection.transpose(0, 2, 1) @ covariance
+    return replace(sensors, covariance=covariance, loadings=np.linalg.pinv(weighted @ projection) @ weighted)
 
 
 def _in_each_regime(runs: Runs, regimes: Ints, slow: Floats) -> tuple[Floats, Floats]:

@@ -1,11 +1,11 @@
 """From raw readings to a few channels that carry the wear, whatever the operating regime."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from wearwatch.arrays import Floats, Ints
+from wearwatch.arrays import Bools, Floats, Ints
 
 # One reading, however wrong, weighs no more in the choice of a regime than one 5 deviations off.
 _LARGEST_MISFIT = 25.0
@@ -24,6 +24,8 @@ class Sensors:
     noise: Floats | float = (
         math.inf
     )  # [F]: the deviation of a standardised reading's noise; inf for a setting
+    # [R, F, F], of the standardised readings. Empty where missing readings can be bridged without it.
+    covariance: Floats = field(default_factory=lambda: np.empty(0))
 
     def regimes(self, readings: Floats) -> Ints | None:
         """The regime that fits all readings best, so that no single one is needed. None if there is only one."""
@@ -42,11 +44,30 @@ class Sensors:
         """A missing reading is bridged by the one that the `expected` channels [A, C] imply."""
         missing = np.isnan(standardised)
         if missing.any():
-            standardised = np.where(missing, self.implied(expected, regimes), standardised)
+            guesses = self.implied(expected, regimes)
+            if self.covariance.size:
+                guesses += self._shared_surprise(standardised - guesses, missing, regimes)
+            standardised = np.where(missing, guesses, standardised)
         return _times(standardised, self.projection, regimes)
 
     def implied(self, channels: Floats, regimes: Ints | None) -> Floats:
         return _times(channels, self.loadings, regimes)
+
+    def _shared_surprise(self, surprise: Floats, missing: Bools, regimes: Ints | None) -> Floats:
+        """How far the missing readings are likely to lie from the implied ones, given how far the others do.
+
+        The channels set sensors that move together against each other. Were one of them bridged on its own,
+        the error would feed back through the expected channels and grow without bound.
+        """
+        rows = np.flatnonzero(missing.any(axis=1))
+        covariance, present = self.covariance[0 if regimes is None else regimes[rows]], ~missing[rows]
+        among_present = np.where(
+            present[:, :, None] & present[:, None, :], covariance, np.eye(missing.shape[1])
+        )
+        shared = np.zeros(missing.shape)
+        known = np.where(present, surprise[rows], 0.0)[:, :, None]
+        shared[rows] = (covariance @ np.linalg.solve(among_present, known))[:, :, 0]
+        return shared
 
 
 def _times(rows: Floats, matrices: Floats, regimes: Ints | None) -> Floats:
