@@ -3,11 +3,14 @@
 import msgspec
 from msgspec.structs import replace
 
-from wearwatch.decisions.contract import Moment
+from wearwatch.decisions.contract import Moment, Situation
 from wearwatch.decisions.inspection.planning import Plan
 from wearwatch.decisions.inspection.spec import Component, Spec
 from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import Event, EventType
+from wearwatch.units import seconds_per
+
+_FALLEN_TO = 0.5  # Of the age. A smaller fall may be a rounded reading, or one that was entered late.
 
 
 class Part(msgspec.Struct, frozen=True):
@@ -29,6 +32,8 @@ class Inspected(msgspec.Struct, frozen=True):
     failed: Moment | None = None  # The system, by a report that named no component.
     plan: Plan | None = None
     planned_with: str = ""  # The fingerprint of the spec.
+    counted: Moment | None = None  # The highest age that an event has told.
+    age_fell: bool = False  # Since then, with no replacement.
 
 
 class Logbook:
@@ -36,6 +41,26 @@ class Logbook:
 
     def __init__(self, spec: Spec) -> None:
         self._spec, self._unit = spec, spec.time_unit
+
+    def place(self, state: Inspected, event: Event, situation: Situation) -> tuple[Inspected, Moment]:
+        """When an event happened, and the state with what that tells of the asset's counter."""
+        now, counted = situation.now, state.counted
+        if now.age is None:
+            return replace(state, counted=None, age_fell=False) if event.starts_new_life else state, now
+        age, now = now.age, Moment(now.age, event.ts)  # A time that it did not state must not order it.
+        if counted is None or counted.age is None or event.starts_new_life:
+            return replace(state, counted=now, age_fell=False), now
+        if event.age is not None and event.ts is not None:
+            if age > counted.age:
+                self._check_of_this_life(state, event, event.ts)
+                now = Moment(age, max(event.ts, counted.ts or event.ts))  # Its date may lack the hour.
+            elif _has_fallen(counted, now, situation):
+                trusted = Moment(None, event.ts) if seconds_per(self._unit) else now
+                return replace(state, age_fell=True), trusted
+        if age > counted.age:
+            return replace(state, counted=now, age_fell=False), now
+        is_later = age == counted.age and now.ts is not None and self._is_no_later(counted, now)
+        return replace(state, counted=now) if is_later else state, now
 
     def enter(self, state: Inspected, event: Event, now: Moment) -> Inspected:
         """The state after an event, with its plan as it was. The very same state if the event tells nothing."""
@@ -52,10 +77,11 @@ class Logbook:
 
     def oldest_reading(self, state: Inspected) -> Moment | None:
         """When the part that has gone unseen the longest was seen. None if one never was."""
+        parts = [state.parts.get(name, Part()) for name in self._spec.names]
         oldest = None
-        for name in self._spec.names:
-            part = state.parts.get(name)
-            if part is None or part.seen is None:
+        # Where the times cannot be compared, a part that is new was fitted after the others were measured.
+        for part in sorted(parts, key=lambda part: part.reading is None):
+            if part.seen is None:
                 return None
             if oldest is None or not self._is_no_later(oldest, part.seen):
                 oldest = part.seen
@@ -81,7 +107,9 @@ class Logbook:
             if self._is_no_later(last.seen, now):
                 parts[name] = Part(None, now, now, self._if_later(last.failed, now))
             elif self._is_no_later(last.installed, now):
-                parts[name] = replace(last, installed=now)
+                # A late replacement of the whole asset comes with the present age, so only its date tells.
+                by_age = last.seen and last.seen.since(now, self._unit)
+                parts[name] = replace(last, installed=now if by_age and by_age > 0 else Moment(None, now.ts))
         return replace(state, parts=parts, failed=self._if_later(state.failed, now))
 
     def _failed(self, state: Inspected, event: Event, now: Moment) -> Inspected:
@@ -109,9 +137,26 @@ class Logbook:
         if now.since(now, self._unit) is None:
             raise InputError(f"The inspection model counts in {self._unit}s, so the event needs an 'age'.")
 
+    def _check_of_this_life(self, state: Inspected, event: Event, ts: float) -> None:
+        fitted = {state.parts.get(name, Part()).installed for name in self._spec.names}
+        if len(fitted) == 1 and (renewed := fitted.pop()) and renewed.ts is not None and ts < renewed.ts:
+            raise InputError(
+                f"This {event.type} event is dated before the asset was replaced, so its age is that of the old one."
+            )
+
     def _is_no_later(self, moment: Moment | None, now: Moment) -> bool:
-        """Where the two cannot be compared, the one that arrived last counts as the later."""
+        """By date, or else by age. Where neither tells, the one that arrived last counts as the later."""
+        if moment is not None and moment.ts is not None and now.ts is not None and moment.ts != now.ts:
+            return moment.ts < now.ts
         return moment is None or (now.since(moment, self._unit) or 0.0) >= 0
 
     def _if_later(self, moment: Moment | None, now: Moment) -> Moment | None:
         return None if self._is_no_later(moment, now) else moment
+
+
+def _has_fallen(counted: Moment, now: Moment, situation: Situation) -> bool:
+    """Where there are samples, the engine itself follows a counter that falls."""
+    if situation.life is not None or counted.ts is None or now.ts is None or now.ts <= counted.ts:
+        return False
+    before, after = ((moment.age or 0.0) - situation.earlier_lives for moment in (counted, now))
+    return after < _FALLEN_TO * before

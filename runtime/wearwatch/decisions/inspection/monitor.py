@@ -10,7 +10,7 @@ import msgspec
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.decisions.contract import Finding, Moment, Situation
 from wearwatch.decisions.inspection.logbook import Inspected, Logbook
-from wearwatch.decisions.inspection.planning import NextInspection, Plan, plan_inspection
+from wearwatch.decisions.inspection.planning import NextInspection, Plan, plan_inspection, reason_for
 from wearwatch.decisions.inspection.spec import Spec
 from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import Event
@@ -21,6 +21,7 @@ from wearwatch.units import amount
 _ROUNDING = 1e-6  # Of the interval.
 _REMEMBERED_PLANS = 4096
 _UNKNOWN_WEAR = "The wear is not known. Inspect, and send an 'inspection' event."
+_AGE_FELL = "The reported age has fallen, and is ignored. If the asset was replaced, send a 'replaced' event."
 _UNKNOWN_TIME = "The time since the last inspection is not known. Give all events an 'age', or all a 'ts'."
 
 
@@ -59,7 +60,8 @@ class InspectionMonitor:
         self._plan_for = lru_cache(_REMEMBERED_PLANS)(self._solve)
 
     def on_event(self, state: Inspected, event: Event, situation: Situation) -> Inspected:
-        entered = self._logbook.enter(state, event, situation.now)
+        state, now = self._logbook.place(state, event, situation)
+        entered = self._logbook.enter(state, event, now)
         if entered is state and state.planned_with == self._fingerprint:
             return state
         return msgspec.structs.replace(entered, plan=self._plan(entered), planned_with=self._fingerprint)
@@ -77,9 +79,11 @@ class InspectionMonitor:
             return Finding(advice=Advice(Action.INSPECT, None, _UNKNOWN_WEAR, self.time_unit))
         if state.failed:
             return self._reported_failure(state.failed, self._section(state, plan, 0, state.failed.ts))
-        due_in = _time_left(plan.interval, situation.now.since(start, self.time_unit))
-        due_at = start.calendar_time_after(plan.interval, self.time_unit)
-        section, advice = self._section(state, plan, due_in, due_at), self._advice(plan, due_in)
+        elapsed, due_at = self._progress(state, start, situation.now, plan.interval)
+        due_in = _time_left(plan.interval, elapsed)
+        section, advice = self._section(state, plan, due_in, due_at), self._advice(plan, due_in, elapsed)
+        if section.cautions:
+            advice = msgspec.structs.replace(advice, reason=f"{advice.reason} Caution: {section.cautions[0]}")
         if due_in != 0:
             return Finding(section, advice, next_check=due_at)
         severity = Severity.WARNING if plan.interval else Severity.CRITICAL
@@ -93,6 +97,22 @@ class InspectionMonitor:
             AlertKind.INSPECTION_DUE, severity, advice.reason, evidence, _subject(severity, start)
         )
         return Finding(section, advice, (concern,))
+
+    def _progress(
+        self, state: Inspected, start: Moment, now: Moment, interval: float
+    ) -> tuple[float | None, float | None]:
+        """The time since `start`, and the instant at which the calendar ends the interval.
+
+        Where the present age is unknown or has fallen, the calendar runs on from the last good one.
+        """
+        unit, counted = self.time_unit, state.counted
+        if (now.age is not None and not state.age_fell) or start.age is None or counted is None:
+            return now.since(start, unit), start.calendar_time_after(interval, unit)
+        used, dated = counted.since(start, unit) or 0.0, Moment(None, counted.ts)
+        since = now.since(dated, unit)
+        if since is None and state.age_fell and used < interval:
+            return None, None
+        return used + max(since or 0.0, 0.0), dated.calendar_time_after(interval - used, unit)
 
     def _plan(self, state: Inspected) -> Plan | None:
         readings, ages = [], []
@@ -128,7 +148,7 @@ class InspectionMonitor:
             replace=plan.replace,
             failed=plan.failed,
             after_replacement=plan.after_replacement,
-            cautions=plan.cautions,
+            cautions=(_AGE_FELL, *plan.cautions) if state.age_fell else plan.cautions,
         )
 
     def _reported_failure(self, moment: Moment, section: InspectionOutlook | None) -> Finding:
@@ -143,18 +163,17 @@ class InspectionMonitor:
         )
         return Finding(section, Advice(Action.INSPECT, 0, reason, self.time_unit), (concern,))
 
-    def _advice(self, plan: Plan, due_in: float | None) -> Advice:
+    def _advice(self, plan: Plan, due_in: float | None, elapsed: float | None) -> Advice:
         if due_in == 0 and plan.interval:
             pending = f", and replace {', '.join(plan.replace)}" if plan.replace else ""
             reason = (
                 f"Inspect now{pending}: the interval of {amount(plan.interval, self.time_unit)} has passed."
             )
             return Advice(plan.action, 0, reason, self.time_unit)
+        reason = reason_for(self.spec, plan, max(elapsed or 0.0, 0.0))
         if plan.action is Action.REPLACE:
-            return Advice(Action.REPLACE, 0, plan.reason, self.time_unit)
-        return Advice(
-            Action.INSPECT, due_in, _UNKNOWN_TIME if due_in is None else plan.reason, self.time_unit
-        )
+            return Advice(Action.REPLACE, 0, reason, self.time_unit)
+        return Advice(Action.INSPECT, due_in, _UNKNOWN_TIME if due_in is None else reason, self.time_unit)
 
 
 def _time_left(interval: float, elapsed: float | None) -> float | None:

@@ -63,7 +63,7 @@ def plan_inspection(
         after_replacement=after,
         cautions=tuple(dict.fromkeys(cautions)),
     )
-    return msgspec.structs.replace(plan, reason=_reason(spec, plan))
+    return msgspec.structs.replace(plan, reason=reason_for(spec, plan))
 
 
 def state_of(spec: Spec, readings: Sequence[float], ages: Sequence[float] | None = None) -> States:
@@ -117,7 +117,8 @@ def _cautions(spec: Spec, state: States, readings: Sequence[float]) -> list[str]
     return cautions
 
 
-def _reason(spec: Spec, plan: Plan) -> str:
+def reason_for(spec: Spec, plan: Plan, elapsed: float = 0.0) -> str:
+    """`elapsed` is the time since the readings, from which the intervals count."""
     final = plan.after_replacement or plan
     if not final.interval:
         limit = " within the risk limit" if spec.risk_limit else ""
@@ -125,22 +126,28 @@ def _reason(spec: Spec, plan: Plan) -> str:
             f"Replace now: no interval{limit} costs less than standing failed. None does with new parts "
             "either, so check the costs and the time unit in the spec."
         )
-    wait = amount(final.interval, spec.time_unit)
+    # With every part new, no old reading is left to count from.
+    wait = _when(final.interval, 0.0 if len(plan.replace) == len(spec.names) else elapsed, spec.time_unit)
     risk = _percent(final.failure_probability or 0.0)
     why = "the longest wait within the risk limit" if final.risk_limited else "the lowest cost rate"
     if not plan.replace:
-        return f"Inspect after {wait}: {why}, with a risk of failure of {risk}."
+        whole = f" over the whole interval of {amount(plan.interval, spec.time_unit)}" if elapsed else ""
+        return f"Inspect {wait}: {why}, with a risk of failure of {risk}{whole}."
     causes = [f"{_listed(plan.failed)} failed"] if plan.failed else []
     if worn := [name for name in plan.replace if name not in plan.failed]:
         causes.append(f"{_listed(worn)} would cost more to keep")
     otherwise = (
-        f"Otherwise inspect after {amount(plan.interval, spec.time_unit)}."
+        f"Otherwise inspect {_when(plan.interval, elapsed, spec.time_unit)}."
         if plan.interval
         else "As it stands, no interval pays."
     )
-    return (
-        f"Replace {_listed(plan.replace)} now ({'; '.join(causes)}), then inspect after {wait}. {otherwise}"
-    )
+    return f"Replace {_listed(plan.replace)} now ({'; '.join(causes)}), then inspect {wait}. {otherwise}"
+
+
+def _when(interval: float, elapsed: float, unit: str) -> str:
+    if not elapsed:
+        return f"after {amount(interval, unit)}"
+    return f"in {amount(tidy(interval - elapsed), unit)}" if elapsed < interval else "at once"
 
 
 def _percent(risk: float) -> str:

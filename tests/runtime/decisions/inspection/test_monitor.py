@@ -228,3 +228,88 @@ def test_the_due_time_survives_a_killed_daemon_on_a_real_broker(plant):
     assert not plant.alerts("later")
     plant.event("soon", type="replaced", ts=time.time())
     plant.wait_for_alert("soon", "inspection_due", "cleared")
+
+
+def dated(months):
+    return START + months * MONTH
+
+
+def test_the_reason_counts_down_with_the_time_left():
+    engine = engine_for()
+    engine.process([inspection((10, 10, 10), 4), event("usage", 5)])
+    advice = health(engine)["advice"]
+    assert advice["due_in"] == pytest.approx(0.57, abs=0.005)
+    assert advice["reason"].startswith("Inspect in 0.57 months") and "interval of 1.6" in advice["reason"]
+    engine.process([inspection((18, 5, 5), 6), event("usage", 6.25)])
+    assert health(engine)["advice"]["reason"].endswith("in 2.9 months. Otherwise inspect in 0.1 months.")
+
+
+def test_the_advice_carries_the_plans_caution():
+    engine = engine_for()
+    engine.process([inspection((500, 5, 5), 1)])
+    assert "Check the unit of the reading" in health(engine)["advice"]["reason"]
+
+
+@pytest.mark.parametrize("unit", ["month", "cycle"])
+def test_an_event_with_no_age_does_not_clear_what_usage_made_due(unit):
+    inputs = [
+        inspection((10, 10, 10), 4, dated(0)),
+        event("usage", 8, ts=dated(0.1)),
+        event("restored", ts=dated(0.2)),
+    ]
+    engine = engine_for(replace(SERIES, time_unit=unit))
+    assert [alert.state for alert in engine.process(inputs).alerts] == ["active"]
+    assert health(engine)["advice"]["due_in"] == 0
+
+
+def test_the_calendar_runs_on_from_the_last_age():
+    engine = engine_for()
+    inputs = [
+        inspection((10, 10, 10), 4, dated(0)),
+        event("usage", 5, ts=dated(3)),
+        event("restored", ts=dated(3.2)),
+    ]
+    assert not engine.process(inputs, now=dated(3.2)).alerts
+    assert health(engine)["inspection"]["due_in"] == pytest.approx(interval((10, 10, 10)) - 1.2, abs=1e-3)
+    assert [alert.state for alert in engine.process([], now=dated(3.6)).alerts] == ["active"]
+
+
+@pytest.mark.parametrize("unit", ["month", "cycle"])
+def test_a_counter_that_was_reset_does_not_hide_later_readings(unit):
+    engine = engine_for(replace(SERIES, time_unit=unit))
+    inputs = [inspection((1, 1, 1), 100, dated(0)), inspection((19.9, 1, 1), 1, dated(1))]
+    (alert,) = engine.process(inputs).alerts
+    assert alert.severity is Severity.CRITICAL and "age has fallen" in alert.message
+    engine.process([event("replaced", 1, ts=dated(1.1))])
+    assert not health(engine)["inspection"]["cautions"]
+
+
+@pytest.mark.parametrize(("unit", "due_in"), [("month", 0), ("cycle", None)])
+def test_a_counter_that_was_reset_does_not_stop_the_countdown_unsaid(unit, due_in):
+    engine = engine_for(replace(SERIES, time_unit=unit))
+    engine.process([inspection((1, 1, 1), 100, dated(0)), event("usage", 9, ts=dated(9))])
+    advice = health(engine)["advice"]
+    assert advice.get("due_in") == due_in and "age has fallen" in advice["reason"]
+
+
+def test_a_late_replacement_of_the_asset_does_not_erase_later_readings():
+    inputs = [inspection((19.9, 1, 1), 4, dated(4)), event("replaced", 3, ts=dated(3))]
+    assert [alert.state for alert in engine_for().process(inputs).alerts] == ["active"]
+
+
+def test_the_old_assets_wear_is_not_charged_to_the_new_one():
+    outputs = engine_for().process(
+        [event("replaced", 10, ts=dated(10)), inspection((19.9, 1, 1), 9, dated(9))]
+    )
+    assert not outputs.alerts and "before the asset was replaced" in outputs.rejections[0].message
+
+
+def test_a_failure_at_a_higher_age_counts_though_its_date_lacks_the_hour():
+    inputs = [inspection((1, 1, 1), 4, START + 36_000), event("failure", 4.01, "c1", START)]
+    assert [alert.severity for alert in engine_for().process(inputs).alerts] == [Severity.CRITICAL]
+
+
+def test_a_part_replaced_by_age_does_not_restart_an_interval_that_began_by_date():
+    engine = engine_for()
+    engine.process([inspection((10, 10, 10), ts=dated(0)), event("replaced", 7, "c1")], now=dated(0.1))
+    assert [alert.state for alert in engine.process([], now=dated(6)).alerts] == ["active"]
