@@ -140,8 +140,11 @@ class History(msgspec.Struct):
     def _place_new_life(self, event: Event, now: Moment) -> Mark:
         """Ages start again from here."""
         mark = Mark(self.time_of(now), now.ts) if now.age is None else Mark(self.present(now), event.ts)
+        if event.ts is not None and self.latest and self.latest.ts is not None and event.ts < self.latest.ts:
+            mark.at = self.time_of(Moment(None, event.ts))  # It is late, and `now.age` is the present one.
         if self.life_began and mark.at < self.life_began.at:
             return mark
+        self._move_into_new_life(mark)
         counted = (
             self.latest.at - self.offset if self.latest and self.offset is not None else self.counter_then
         )
@@ -154,6 +157,17 @@ class History(msgspec.Struct):
         for happening in self.happenings:
             happening.is_provisional = happening.is_provisional and happening.at > mark.at
         return mark
+
+    def _move_into_new_life(self, began: Mark) -> None:
+        """What is dated after a late replacement, yet lies early in the old life, is the new asset's."""
+        if began.ts is None or self.offset is None:
+            return
+        old_life_began = self.offset + self.counter_then
+        midlife = (old_life_began + began.at) / 2
+        for happening in self.happenings:
+            if happening.ts is not None and happening.ts > began.ts and happening.at < midlife:
+                happening.at += began.at - old_life_began
+        self.happenings.sort(key=lambda happening: happening.at)
 
     def _settle_provisional(self, reading: Mark) -> None:
         """An asset may have run for less than the calendar says. Spread what it did run evenly."""

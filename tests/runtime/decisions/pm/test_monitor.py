@@ -14,6 +14,7 @@ from wearwatch.decisions.pm.tables import ServiceTable
 from wearwatch.decisions.policy import MaintenancePolicy, Policy
 from wearwatch.engine import Engine, Group
 from wearwatch.ingest.inputs import Event, EventType, Sample
+from wearwatch.kinds import load_model
 from wearwatch.messages import Action, encode
 
 DAY = 86_400.0
@@ -231,3 +232,25 @@ def test_a_retrained_model_rereads_the_history_with_its_own_unit_and_effect():
     before.process([on(0), on(10, "pm"), on(12, "failure")])
     section = Engine([group("hour", 24.0, 0.5)], {"a": before.state("a")}).health("a").sections["pm"]
     assert (section.effective_age, section.failures_since_pm, section.due_in) == (7 * 24, 1, 3 * 24)
+
+
+@pytest.mark.parametrize(("replaced_at", "ages"), [(2, (6, 11)), (50, (4, 9))])
+def test_a_late_replacement_leaves_later_failures_with_the_new_asset(replaced_at, ages):
+    """The counter ran on in the first case, and started again in the second."""
+
+    def on_day(day, kind, age):
+        return Event("a", EventType(kind), age, START + day * DAY)
+
+    engine = Engine([Group([load_model("pm-example")])])
+    engine.process(
+        [
+            on_day(0, "usage", 0),
+            on_day(replaced_at - 0.5, "usage", replaced_at - 0.5),
+            on_day(replaced_at + 4, "failure", ages[0]),
+            on_day(replaced_at + 9, "failure", ages[1]),
+            on_day(replaced_at, "replaced", replaced_at),
+        ]
+    )
+    section = engine.health("a").sections["pm"]
+    assert (section.failures_since_pm, section.due_in) == (2, 0)
+    assert section.effective_age == pytest.approx(9)
