@@ -130,7 +130,8 @@ def what_if(
     job = job_left(spec, mission, length - flown)
     standings[asset] = Standing(life, hindrance="is aborting", is_aborting=True)
     stand_in = next(iter(candidates(spec, job, standings)), None)
-    decision = decide(spec, job, standings[asset].risk(job.needed), stand_in, standings)
+    risk = standings[asset].risk(job.needed)
+    decision = decide(spec, job, risk, stand_in, standings, must_abort=risk > 0)
     back = plan_return(spec, life, recoveries)
     spare = shift_back = None
     if stand_in:

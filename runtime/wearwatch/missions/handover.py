@@ -97,9 +97,15 @@ def match(choices: Sequence[Sequence[str]]) -> list[str | None]:
 
 
 def decide(
-    spec: Spec, job: Job, risk: float, stand_in: str | None, standings: Mapping[str, Standing]
+    spec: Spec,
+    job: Job,
+    risk: float,
+    stand_in: str | None,
+    standings: Mapping[str, Standing],
+    *,
+    must_abort: bool = True,
 ) -> Decision:
-    """`risk` is the aborted asset's, of failing if it goes on."""
+    """`risk` is the aborted asset's, of failing if it goes on. `must_abort` says that its rule forbids that."""
     flying, fees = spec.cost_per_cycle(spec.likeliest) * job.remaining, spec.costs
     totals = {"continue": flying + risk * job.loss(spec)}
     if stand_in is not None:
@@ -116,7 +122,9 @@ def decide(
             for name, cost in (totals | {"abort": fees.abort, "transfer": fees.transfer}).items()
         },
         cheapest,
-        _in_words(stand_in, amount(job.remaining, spec.unit), risk, totals, cheapest),
+        _in_words(
+            stand_in, amount(job.remaining, spec.unit), risk, totals, must_abort and cheapest == "continue"
+        ),
         {
             name: f"It {why}."
             for name, why in hindrances.items()
@@ -125,7 +133,9 @@ def decide(
     )
 
 
-def _in_words(stand_in: str | None, rest: str, risk: float, totals: dict[str, float], cheapest: str) -> str:
+def _in_words(
+    stand_in: str | None, rest: str, risk: float, totals: dict[str, float], is_tempting: bool
+) -> str:
     opening = (
         f"{stand_in} takes the remaining {rest}."
         if stand_in
@@ -135,5 +145,6 @@ def _in_words(stand_in: str | None, rest: str, risk: float, totals: dict[str, fl
         return opening
     choices = {"continue": f"continue at a risk of {risk:.1%}"}
     figures = ", ".join(f"{spoken(cost)} to {choices.get(choice, choice)}" for choice, cost in totals.items())
-    is_tempting = cheapest == "continue" and len(totals) > 1
-    return f"{opening} Expected cost: {figures}." + " Continuing breaks the abort rule." * is_tempting
+    return f"{opening} Expected cost: {figures}." + " Continuing breaks the abort rule." * (
+        is_tempting and len(totals) > 1
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from wearwatch.clients.fleet import FleetRow
 from wearwatch.messages import Action, AlertKind, MissionOutlook, RemainingLife, Status
 from wearwatch.missions.spec import Asset, Mission, Segment, Spec
+from wearwatch.units import conversion_factor
 
 _NEVER = 1e12
 _LEVELS = (0.0, 0.01, 0.05, 0.5, 0.95)
@@ -46,7 +47,7 @@ def live_standings(spec: Spec, rows: Collection[FleetRow], daemons: Mapping[str,
     """Health does not name its daemon, so retained health is doubted only when none is up."""
     by_name, is_watched = {row.health.asset: row for row in rows}, "up" in daemons.values() or not daemons
     return {
-        asset.name: _standing(by_name[asset.name], is_watched)
+        asset.name: _standing(by_name[asset.name], is_watched, spec.unit)
         if asset.name in by_name
         else Standing(0.0, hindrance="has published no health")
         for asset in spec.assets
@@ -101,7 +102,7 @@ def _by_scenario(spec: Spec, asset: Asset, life: float) -> float | dict[str, flo
     return {name: life * own / max(stated.values()) for name, own in stated.items()}
 
 
-def _standing(row: FleetRow, is_watched: bool) -> Standing:
+def _standing(row: FleetRow, is_watched: bool, unit: str) -> Standing:
     health, life = row.health, row.health.rul
     is_aborting = health.advice.action is Action.ABORT or any(a.kind is AlertKind.ABORT for a in row.alerts)
     hindrance, endurance = None, (life.endurance or 0.0) if life else 0.0
@@ -111,6 +112,8 @@ def _standing(row: FleetRow, is_watched: bool) -> Standing:
         hindrance = "is aborting"
     elif life is None:
         hindrance = "has no estimate of remaining life"
+    elif conversion_factor(life.unit, unit) != 1:
+        hindrance = f"counts its life in '{life.unit}', but the spec's 'unit' is '{unit}'"
     elif health.status in (Status.STALE, Status.OUT_OF_RANGE):
         hindrance = f"has status {health.status}"
     elif health.advice.action is Action.INSPECT and health.advice.due_in == 0:

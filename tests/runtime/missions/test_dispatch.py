@@ -184,3 +184,12 @@ def test_a_newer_state_file_is_refused(tmp_path):
     (tmp_path / "coordinator.json").write_text('{"format_version": 2, "cases": "changed"}')
     with pytest.raises(InputError, match="Upgrade wearwatch"):
         LedgerFile(tmp_path)
+
+
+@pytest.mark.parametrize(("unit", "stand_in"), [("Cycles", "b"), ("hour", None)])
+def test_a_life_in_another_unit_than_the_specs_is_not_believed(unit, stand_in):
+    base = Base(a=20, b=110)
+    base.spec = msgspec.structs.replace(base.spec, unit=unit)
+    assert base.turn(Event("a", EventType.MISSION_START, mission="M1", length=60)) == {"a": stand_in}
+    notes = still_to_plan(base.spec, base.standings(), (), 0)[2]
+    assert any("spec's 'unit' is 'hour'" in note for note in notes) == (stand_in is None)

@@ -86,3 +86,9 @@ def test_what_is_left_later_follows_the_windows():
     assert [aftermath.remaining_after(JOB, hours) for hours in (0, 2.1, 3.1, 9)] == pytest.approx(
         [65, 30, 20, 0]
     )
+
+
+@pytest.mark.parametrize(("life", "cheapest"), [(70, "continue"), (30, "shift")])
+def test_a_what_if_with_life_enough_claims_no_broken_rule(life, cheapest):
+    decision = aftermath.what_if(SPEC, "27", "M2", 40, life).decision
+    assert decision.cheapest == cheapest and "abort rule" not in decision.reason
