@@ -99,3 +99,11 @@ def test_the_cost_curve_is_plotted_also_where_no_interval_pays(cli, tmp_path):
     options = ("--model", "inspection-example", "--wear", "20,5,5", "--risk-limit", 0.01)
     assert cli("plan", "inspection", *options, "--plot", tmp_path / "cost.svg").code == 0
     assert "after replacing c1" in (tmp_path / "cost.svg").read_text()
+
+
+def test_a_network_of_nine_steps_trains_but_is_not_followed(cli, tmp_path):
+    (tmp_path / "pad.toml").write_text(ONE_PART)
+    settings = Settings(states=100, epochs=9, width=8, depth=1, unseen_states=50)
+    train_inspection(tmp_path / "pad.toml", tmp_path / "model", settings, visible=False)
+    plan = cli("plan", "inspection", "--model", tmp_path / "model", "--method", "network", "--json").json
+    assert plan["method"] == "solver" and "too far from the optimum" in plan["cautions"][0]

@@ -26,6 +26,7 @@ from wearwatch_trainer.inspection.policies import interval_when_new
 CHECKPOINT_FILE = "checkpoint.npz"
 _STATES_PER_STEP = 500
 _BRANCHES = 4
+_SHORTEST_SCHEDULE = 20  # Torch divides by zero where the warm-up is a single step.
 _TOLERANCE = 0.01  # Of the log interval. Errors count by their square below it, and by their size above.
 _BRANCH_REACH = 0.04  # How near a branch must come to claim a state.
 
@@ -102,7 +103,7 @@ def fit_network(
     optimiser = torch.optim.Adam(network.parameters(), fused=True)
     steps = settings.epochs * math.ceil(len(targets) / settings.batch_size)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, settings.learning_rate, steps + 1, pct_start=0.1
+        optimiser, settings.learning_rate, max(steps + 1, _SHORTEST_SCHEDULE), pct_start=0.1
     )
     with progress_bar("Training", settings.epochs, visible=visible) as advance:
         for _ in range(settings.epochs):

@@ -6,7 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from wearwatch.bundle import Bundle
-from wearwatch.decisions.inspection.network import GRAPH_FILE, Network, graph_inputs
+from wearwatch.decisions.inspection.network import (
+    GRAPH_FILE,
+    MEAN_EXTRA_COST,
+    P99_EXTRA_COST,
+    Network,
+    graph_inputs,
+)
 from wearwatch.decisions.inspection.planning import plan_inspection, state_of
 from wearwatch.decisions.inspection.reliability import horizon, reliability
 from wearwatch.decisions.inspection.spec import Component, Spec
@@ -25,7 +31,7 @@ from wearwatch_trainer.inspection.training import checkpoint_of
 from wearwatch_trainer.validation.results import Check, Evidence, Findings, Plot
 
 _LEAST_R2 = 0.999
-_MOST_EXTRA_COST = {"mean": 0.005, "p99": 0.03}
+_MOST_EXTRA_COST = {"mean": MEAN_EXTRA_COST, "p99": P99_EXTRA_COST}
 _SIMULATED_SYSTEMS = 40_000
 _SIMULATION_TOLERANCE = 5 * 0.5 / math.sqrt(_SIMULATED_SYSTEMS)  # Five standard errors at their largest.
 _PACE_TOLERANCE = 0.1

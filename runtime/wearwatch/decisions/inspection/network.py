@@ -11,6 +11,8 @@ from wearwatch.decisions.inspection.spec import SPEC_FILE, Component, Spec
 from wearwatch.decisions.inspection.states import States, allowances
 
 GRAPH_FILE = "interval.onnx"
+MEAN_EXTRA_COST = 0.005  # The most that following a network may cost over the optimum...
+P99_EXTRA_COST = 0.03  # ...and at the 99th percentile.
 _ROUNDING = 1 + 1e-9
 
 
@@ -27,6 +29,11 @@ class Network:
     def __init__(self, bundle: Bundle) -> None:
         self.spec = bundle.document(SPEC_FILE, Spec)
         self.graph = bundle.graph(GRAPH_FILE)
+        measured = bundle.manifest.metrics.get("network", {})
+        self.is_accurate: bool = (
+            measured.get("extra_cost_mean", 0.0) <= MEAN_EXTRA_COST
+            and measured.get("extra_cost_p99", 0.0) <= P99_EXTRA_COST
+        )
 
     def intervals(self, states: States) -> Floats:
         """For states that `outside_range` has passed."""

@@ -77,6 +77,10 @@ def _next_inspection(
     if network is not None:
         if objection := network.outside_range(spec, state):
             cautions.append(f"Outside the network's range, so the solver answered: {objection}.")
+        elif not network.is_accurate:
+            cautions.append(
+                "The network measured too far from the optimum, so the solver answered. Train it longer."
+            )
         else:
             proposed = price(spec, state, network.intervals(state))
             is_safe = proposed.failure_probability[0] <= (spec.risk_limit or 1.0)

@@ -130,7 +130,9 @@ def test_impossible_parameters(plan, tmp_path, old, new, message):
 @pytest.mark.parametrize(("proposed", "fault"), [(9.0, "passes the risk limit"), (0.01, "does not pay")])
 def test_a_networks_interval_is_priced_before_it_is_followed(proposed, fault):
     spec = system(part(), risk_limit=0.01)
-    network = SimpleNamespace(outside_range=lambda *_: None, intervals=lambda _: np.array([proposed]))
+    network = SimpleNamespace(
+        is_accurate=True, outside_range=lambda *_: None, intervals=lambda _: np.array([proposed])
+    )
     answer = plan_inspection(spec, [0.0], network=network)
     assert fault in answer.cautions[0] and answer.interval == plan_inspection(spec, [0.0]).interval
 
