@@ -9,6 +9,7 @@ from wearwatch.decisions.contract import Finding
 from wearwatch.engine.asset import Asset
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import Action, Advice, AlertKind, Health, Status, whole
+from wearwatch.units import seconds_per
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +72,7 @@ def _most_urgent(from_life: Advice | None, is_alarmed: bool, findings: dict[str,
     def urgency(candidate: tuple[Advice, bool]) -> tuple[bool, int, float]:
         advice, has_alert = candidate
         is_due = advice.action is not Action.KEEP_RUNNING and (has_alert or advice.due_in == 0)
-        return is_due, _DRASTIC[advice.action], -(math.inf if advice.due_in is None else advice.due_in)
+        wait = math.inf if advice.due_in is None else advice.due_in * (seconds_per(advice.unit or "") or 1.0)
+        return is_due, _DRASTIC[advice.action], -wait
 
     return max(candidates, key=urgency)[0] if candidates else None

@@ -1,4 +1,4 @@
-"""Whether readings can be trusted: missing, frozen, out of range, at odds with each other, or after a gap.
+"""Whether readings can be trusted: missing, frozen, out of range, at odds, too fast, or after a gap.
 
 A model keeps `Guard.size` floats of each asset's state for the guard, passes every sample through
 `Guard.check`, carries the notes in its features, and turns them into faults with `Guard.judge`.
@@ -26,13 +26,17 @@ _WILD = 2.0
 _DISCORD_WEIGHT = 0.2
 _DISCORD_MARGIN = 1.6
 _NAMED = 6
+# Models smooth by age. Over samples under half the usual step apart, that may trail by this share of a range.
+_HURRIED, _SMOOTHING, _LONGEST_LAG = 0.5, 0.1, 0.09
+_LEVEL_SAMPLES = 30
 
-_MISSING, _FROZEN, _OUTSIDE, _AT_ODDS = 1, 2, 3, 4
+_MISSING, _FROZEN, _OUTSIDE, _AT_ODDS, _HASTY = 1, 2, 3, 4, 5
 _SENTENCES = {
     _OUTSIDE: "Readings of {} are outside the range that the model learned. Check the unit and the sensor.",
     _FROZEN: "Readings of {} are frozen at one value. Check the sensor and its gateway.",
     _MISSING: "Readings of {} are missing. Check the sensor, and its name in the messages.",
     _AT_ODDS: "Readings of {} disagree with the other sensors as they never did in training. Check for drift.",
+    _HASTY: "Readings of {} move far faster with age than in training. Check the unit of the age.",
 }
 
 
@@ -103,15 +107,23 @@ class Guard:
     def __init__(self, names: Sequence[str], unit: str, limits: Limits) -> None:
         self._names, self._unit, self._limits = tuple(names), unit, limits
         count = len(self._names)
-        self.size = 5 * count + 4
+        self.size = 7 * count + 5
         self.note_size = count + 1
-        self._wild = _WILD * (limits.high - limits.low).max(axis=0)
+        widths = (limits.high - limits.low).max(axis=0)
+        self._wild, self._longest_lag = _WILD * widths, _LONGEST_LAG * widths
+        self._quorum = max(count / 3, min(count, 2))
         self._usual_step, self._longest_step = limits.steps.tolist()
-        self._last, self._repeats, self._missed, self._discord, self._causes = (
-            slice(part * count, (part + 1) * count) for part in range(5)
-        )
+        (
+            self._last,
+            self._repeats,
+            self._missed,
+            self._discord,
+            self._by_sample,
+            self._by_age,
+            self._causes,
+        ) = (slice(part * count, (part + 1) * count) for part in range(7))
         # The causes and the gap lie side by side: they are the notes.
-        self._gap, self._gap_hold, self._hold, self._age = range(5 * count, self.size)
+        self._gap, self._gap_hold, self._hold, self._age, self._hurried = range(7 * count, self.size)
 
     def new_state(self) -> Floats:
         state = np.zeros(self.size)
@@ -149,7 +161,9 @@ class Guard:
         causes = np.where(
             missed > limits.bridged, _MISSING, np.where(excess > limits.rounding, _OUTSIDE, frozen * _FROZEN)
         )
-        self._blame_discord(states[:, self._discord], usable - limits.centre[regime], weights, causes)
+        deviations = usable - limits.centre[regime]
+        self._blame_discord(states[:, self._discord], deviations, weights, causes)
+        self._blame_haste(states, deviations, weights, causes)
         self._hold_causes(states, causes)
         return usable, states[:, self._causes.start : self._gap + 1].copy()
 
@@ -171,6 +185,24 @@ class Guard:
         if size.max() > 1:
             rows = np.flatnonzero((size.max(axis=1) > 1) & ~causes.any(axis=1))
             causes[rows, size[rows].argmax(axis=1)] = _AT_ODDS
+
+    def _blame_haste(self, states: Floats, deviations: Floats, weights: Floats, causes: Ints) -> None:
+        """Fast sampling is fine. Fast wear, as when days are sent for hours, would be smoothed away."""
+        is_hurried = weights[:, 0] < _HURRIED
+        states[:, self._hurried] = (states[:, self._hurried] + 1) * is_hurried
+        if not is_hurried.any():
+            return
+        rows = np.flatnonzero(is_hurried)
+        count, latest = states[rows, self._hurried, None], deviations[rows]
+        start = (count <= _LEVEL_SAMPLES) / count  # Both begin as the plain mean.
+        for part, weight in ((self._by_sample, _SMOOTHING), (self._by_age, _SMOOTHING * weights[rows])):
+            states[rows, part] += np.where(start, start, weight) * np.nan_to_num(latest - states[rows, part])
+        was_hasty = (states[rows, self._causes] == _HASTY).any(axis=1, keepdims=True)
+        lags = np.abs(states[rows, self._by_sample] - states[rows, self._by_age]) > self._longest_lag / (
+            1 + was_hasty
+        )
+        lags &= (lags.sum(axis=1, keepdims=True) >= self._quorum) & (causes[rows] == 0)
+        causes[rows] += lags * _HASTY
 
     def _hold_causes(self, states: Floats, causes: Ints) -> None:
         troubled, hold = causes.max(axis=1) > 0, states[:, self._hold]

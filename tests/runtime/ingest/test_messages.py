@@ -285,3 +285,14 @@ def test_no_bytes_make_a_parser_or_the_engine_raise_an_unexpected_error(messages
         assert Cause.INTERNAL not in [rejection.cause for rejection in outputs.rejections]
         for message in (*outputs.alerts, *map(engine.health, outputs.changed)):
             assert b"could not assess" not in encode(message)
+
+
+@pytest.mark.parametrize("factor", [8, 24])
+def test_ages_in_too_large_a_unit_are_doubted_and_fast_sampling_is_not(factor):
+    def in_other_unit(samples):
+        return [Sample("a", own.age / factor, own.values) for own in samples]
+
+    health, alerts = health_after(in_other_unit(flight("a")[:190]))
+    assert (health["status"], "unit of the age" in alerts[-1].message) == ("out_of_range", True)
+    alerts = health_after(in_other_unit(flight("a", 160 * factor)))[1]
+    assert [alert.kind for alert in alerts] == ["maintenance_due"]

@@ -84,9 +84,10 @@ def test_a_column_that_gives_the_answer_away_is_left_out_with_a_warning(caplog, 
     assert name in screen(fleet, (name.upper(),))[0]
 
 
-def test_a_very_good_sensor_is_not_taken_for_the_answer():
+def test_a_very_good_sensor_is_not_taken_for_the_answer_but_is_pointed_out(caplog):
     fleet = with_column(pumps(), "ruler", lambda own: (own.ages / own.ages[-1]) ** 2)
     assert "ruler" in screen(fleet, ())[0]
+    assert "'ruler' follows the remaining life as closely as a label would" in caplog.text
 
 
 def test_the_filter_rigs_answer_and_counter_are_left_out(shared_data, caplog):

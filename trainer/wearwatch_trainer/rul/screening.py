@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import spearmanr
 
 from wearwatch.arrays import Bools, Floats
 from wearwatch.errors import InputError, suggestion
@@ -100,7 +101,25 @@ def _is_usable(name: str, column: Floats, runs: Runs, kept: bool) -> bool:
             "If it really is measured in service, pass --keep '%s'.",
             *(name, reason, name),
         )
+    elif _tracks_the_answer(column, runs):
+        log.warning(
+            "Warning: column '%s' follows the remaining life as closely as a label would. It is kept; if it is "
+            "not measured in service, pass --ignore '%s', or the held-out figures will flatter the model.",
+            *(name, name),
+        )
     return not reason
+
+
+def _tracks_the_answer(column: Floats, runs: Runs) -> bool:
+    """Measured wear may do so too. Where lives are alike the age itself does, so the column must do better."""
+    rows = runs.failed[runs.assets] & ~np.isnan(column)
+    values, remaining, ages = column[rows], runs.remaining[rows], runs.ages[rows]
+    if len(values) < 3 or not np.ptp(values) or not np.ptp(remaining):
+        return False
+    return any(
+        1 - abs(spearmanr(values, answer)[0]) < min(0.02, (1 - abs(spearmanr(ages, answer)[0])) / 2)
+        for answer in (remaining, remaining / np.maximum(remaining + ages, 1e-300))
+    )
 
 
 def _gives_answer_away(name: str, column: Floats, runs: Runs) -> str | None:

@@ -51,7 +51,9 @@ class RepairMonitor:
         if event.starts_new_life:
             return Repairs()
         if event.is_whole_repair:
-            return self._repaired(state, situation)
+            # With no use in between, these are lines of one work order.
+            is_same_repair = state.prediction is not None and state.prediction.age == situation.now.age
+            return state if is_same_repair and state.failed_at is None else self._repaired(state, situation)
         if event.type is EventType.FAILURE and event.component is None:
             return msgspec.structs.replace(state, failed_at=situation.now.age)
         if event.type is EventType.RESTORED:
@@ -70,11 +72,15 @@ class RepairMonitor:
             situation.policy.maintenance,
             situation.life_unit or "",
         )
-        due = situation.life_advice
+        due, why = situation.life_advice, None
+        if prospect.choice is Action.REPAIR and _did_not_take(state, before, situation.now.age):
+            prospect = msgspec.structs.replace(prospect, choice=Action.REPLACE)
+            why = "Replace rather than repair: the last repair gave back far less life than repairs do."
         if prospect.choice is None or due is None or due.action not in (Action.MAINTAIN, Action.REPAIR):
             return Finding(prospect)
         return Finding(
-            prospect, Advice(prospect.choice, due.due_in, f"{grounds(prospect)} {due.reason}", due.unit)
+            prospect,
+            Advice(prospect.choice, due.due_in, f"{why or grounds(prospect)} {due.reason}", due.unit),
         )
 
     def age_given_back(self, state: Repairs) -> float:
@@ -144,6 +150,12 @@ def _life_now(state: Repairs, situation: Situation) -> LifeDistribution | None:
     ):
         return LifeDistribution(np.zeros(1), np.zeros((1, len(LEVELS))), life.cap)
     return life
+
+
+def _did_not_take(state: Repairs, life: LifeDistribution, age: float | None) -> bool:
+    if state.prediction is None or age is None:
+        return False
+    return _share_below(_still_left(state.prediction, age), life.quantiles[0, _HIGH]) < _SURPRISING
 
 
 def _mean(predicted: Prediction, age: float) -> Floats:

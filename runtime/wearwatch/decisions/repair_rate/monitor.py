@@ -78,7 +78,9 @@ class RepairMonitor:
         is_untimed = last_repair is not None and last_repair.end == last_repair.start
         return Finding(
             section_for(worst, standings, risk, self.time_unit, is_untimed=is_untimed),
-            None if is_untimed and not risk else advice_for(worst, standings, risk, self.time_unit),
+            None
+            if is_untimed and not (risk or state.running)
+            else advice_for(worst, standings, risk, self.time_unit),
             (*concerns, _UNTIMED) if is_untimed else tuple(concerns),
             self._next_change(state, now, risk) if state.by_calendar else None,
         )

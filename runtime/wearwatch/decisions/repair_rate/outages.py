@@ -66,8 +66,14 @@ class OutageLog(msgspec.Struct, frozen=True):
         return replace(log, since=min(log.since or 0.0, time), outages=tuple(outages))
 
     def worked_on(self, time: float, component: str | None) -> "OutageLog":
-        """A repair or a replacement ends an outage. On a running asset it is planned work, and no outage."""
-        return self._ended(self._down_at(time, component), time, confirmed=False)
+        """A repair or a replacement ends an outage. On a running asset it is planned work, and no outage.
+
+        Work on one component does not show that an asset which failed as a whole runs again.
+        """
+        down = [
+            own for own in self._down_at(time, component) if component is None or own.component is not None
+        ]
+        return self._ended(down, time, confirmed=False)
 
     def restored(self, time: float, component: str | None, grace: float) -> "OutageLog":
         """Within `grace` of the work that ended an outage, it tells when the asset really ran again."""

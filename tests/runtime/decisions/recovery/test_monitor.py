@@ -100,7 +100,9 @@ def test_repairs_in_a_row_build_on_each_other_until_replacing_is_the_better_buy(
     for count in range(3):
         choices.append(engine.health("a").sections["repair"].choice)
         expected += 0.7**count * RECOVERY * (100 - expected)
-        assert health_after(engine, [repair(90)]).rul.mean == pytest.approx(expected, abs=0.01)
+        assert health_after(engine, [repair(90 + count / 1_000)]).rul.mean == pytest.approx(
+            expected, abs=0.01
+        )
     assert choices == [Action.REPAIR, Action.REPAIR, Action.REPLACE]
 
 
@@ -193,3 +195,17 @@ def test_the_daemon_serves_both_kinds_without_the_trainers_libraries(plant, tmp_
         expected["rul"],
         expected["repair"],
     ]
+
+
+def test_the_lines_of_one_work_order_are_one_repair():
+    once, thrice = (
+        health_after(engine_with(), [*wearing("a", 100, range(1, 81)), *[repair(80)] * n]) for n in (1, 3)
+    )
+    assert thrice == once
+
+
+def test_after_a_repair_that_did_nothing_the_advice_is_to_replace():
+    engine = engine_with(repair_cost=0.3)
+    assert health_after(engine, wearing("a", 100, range(1, 81))).advice.action is Action.REPAIR
+    advice = health_after(engine, [repair(80), *wearing("a", 100, range(81, 93))]).advice
+    assert (advice.action, "far less life" in advice.reason) == (Action.REPLACE, True)

@@ -277,3 +277,16 @@ def test_a_stuck_repair_reaches_the_broker_across_a_restart(plant):
     plant.event("press", type="usage", ts="2020-08-01T00:00:00Z")
     assert plant.wait_for_alert("press", "repair_rate_low")["evidence"]["down_for"] > 0.4
     assert "no failure of it is open" in plant.log
+
+
+def test_work_on_one_part_does_not_end_an_outage_of_the_whole_asset():
+    engine, outputs = run(
+        [on(0, "usage"), on(10, "failure"), on(11, "replaced", "filter"), on(135, "restored")]
+    )
+    assert outputs.rejections == []
+    assert section(engine) == section(run(history((10, 125)))[0])
+
+
+def test_an_untimed_repair_does_not_hide_the_next_outage():
+    engine, _ = run([*history((10, 0)), on(200, "failure")])
+    assert engine.health("a").advice.action == "repair"

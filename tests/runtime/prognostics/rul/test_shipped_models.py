@@ -68,7 +68,7 @@ def test_each_beats_the_paper_with_no_false_alarm(shared_data, name):
 def test_each_is_small(name):
     folder = shipped_models()[f"cmapss-{name.lower()}"]
     assert sum(path.stat().st_size for path in folder.iterdir()) < 2_000_000
-    assert len(load_model(folder).logic.new_state()) <= 150
+    assert len(load_model(folder).logic.new_state()) <= 200  # It is written for every sample.
 
 
 def test_every_engine_is_warned_once_and_in_time(shared_data):
