@@ -1,0 +1,68 @@
+"""What format 1 stored, from simulated assets. Every later release must open it, so it is never made again."""
+
+import gzip
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from wearwatch.config import read_config
+from wearwatch.daemon.history import History
+from wearwatch.daemon.intake import Intake
+from wearwatch.daemon.setup import Setup
+from wearwatch.daemon.store import Store
+from wearwatch.daemon.wire import Message
+from wearwatch.formatting import flatten
+from wearwatch.kinds import load_model
+from wearwatch.messages import encode
+from wearwatch.missions.ledger_file import LedgerFile
+
+STORED = Path(__file__).with_name("v1")
+EXPECTED = json.loads(gzip.decompress((STORED / "expected.json.gz").read_bytes()))
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(STORED, tmp_path / "v1")
+
+
+def check_holds(message, stored):
+    """A later release may add fields, and word its sentences anew."""
+    now = dict(flatten(json.loads(encode(message))))
+    for key, value in flatten(stored):
+        if not (isinstance(value, list) or key.endswith(("reason", "message"))):
+            assert now[key] == (pytest.approx(value, 1e-3, 1e-3) if isinstance(value, float) else value), key
+
+
+def test_the_state_opens_whole_and_goes_on_as_it_would_have(folder):
+    setup = Setup.of(read_config(folder / "wearwatch.toml"))
+    with closing(Store(folder / "state")) as store:
+        engine = setup.new_engine(store.load_states())
+        assert (store.daemon_id(), store.outbox_depth()) == (EXPECTED["id"], EXPECTED["outbox"])
+        assert len(list(History(folder / "state").alert_changes())) == EXPECTED["outbox"]
+        assert len(list(History(folder / "state").events())) == EXPECTED["events"]
+        for alert, stored in zip(engine.open_alerts(), EXPECTED["open_alerts"], strict=True):
+            check_holds(alert, stored)
+        for asset, stored in EXPECTED["health"].items():
+            check_holds(engine.health(asset), stored)
+
+        messages = [
+            Message(topic.encode(), payload.encode()) for topic, payload in EXPECTED["later_messages"]
+        ]
+        alerts = Intake(engine, setup.router, store).take(messages, EXPECTED["now"]).alerts
+        assert [[alert.id, alert.state] for alert in alerts] == EXPECTED["later_alerts"]
+        for asset, stored in EXPECTED["later_health"].items():
+            check_holds(engine.health(asset), stored)
+
+
+def test_a_model_of_each_kind_loads():
+    kinds = {load_model(model).kind for model in (STORED / "models").iterdir()}
+    assert kinds == {"rul", "onnx", "hsmm", "pm", "repair-rate", "inspection", "recovery"}
+
+
+def test_every_key_of_the_configuration_and_the_coordinators_reservations_are_read(folder):
+    assert read_config(folder / "every-key.toml").groups[0].maintenance.lead_time == 5
+    with closing(LedgerFile(folder / "state")) as coordinator:
+        assert [(case.asset, case.stand_in) for case in coordinator.ledger.cases] == [("jet-27", "jet-74")]
