@@ -53,10 +53,8 @@ def find_signals(names: tuple[str, ...], runs: Runs, kept: Bools, most_channels:
         )
     used = informative | is_setting
     runs, readings = replace(runs, readings=standardised[:, used]), runs.readings[:, used]
-    signal, regimes = (
-        replace(runs, readings=standardised[:, informative]),
-        np.zeros_like(regimes) if found is None else found,
-    )
+    signal = replace(runs, readings=standardised[:, informative])
+    regimes = np.zeros_like(regimes) if found is None else found
     slow = _slow_channels(signal, most_channels)
     projection = np.zeros((len(centre), used.sum(), slow.shape[1]))
     loadings = np.zeros((len(centre), slow.shape[1], used.sum()))
@@ -78,9 +76,8 @@ def find_signals(names: tuple[str, ...], runs: Runs, kept: Bools, most_channels:
 def _bridging_gain(sensors: Sensors) -> float:
     """The most that an error in the channels grows by in one sample, over many sets of missing sensors."""
     random = np.random.default_rng(0)
-    missing = random.random((_TRIED_OUTAGES, 1, 1, len(sensors.shares))) < random.random(
-        (_TRIED_OUTAGES, 1, 1, 1)
-    )
+    draws = random.random((_TRIED_OUTAGES, 1, 1, len(sensors.shares)))
+    missing = draws < random.random((_TRIED_OUTAGES, 1, 1, 1))
     feedback = (sensors.loadings * missing @ sensors.projection).mean(axis=1)
     return float(np.abs(np.linalg.eigvals(feedback)).max())
 
