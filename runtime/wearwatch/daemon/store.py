@@ -185,7 +185,6 @@ class Store:
             raise self._unusable(" ".join(verdict.split()))
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
-        db.execute("PRAGMA cache_size = -24000")  # In kB: the states of 10,000 assets.
         db.execute(f"PRAGMA journal_size_limit = {32 << 20}")
         schema.upgrade(db, self.path, version)
 
