@@ -13,9 +13,11 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+import wearwatch.prognostics
+import wearwatch_trainer.rul
 from benchmarks.data import data_folder
 from wearwatch.arrays import Floats
-from wearwatch.bundle import MANIFEST_FILE, Training
+from wearwatch.bundle import MANIFEST_FILE, Training, hash_files
 from wearwatch.engine import Group
 from wearwatch.evaluation.predictions import life_tracks
 from wearwatch.ingest.histories import Histories, read_histories
@@ -53,14 +55,21 @@ def true_lives(name: str) -> Floats:
     return read_truth(data_folder() / "cmapss" / f"RUL_{name}.txt", cmapss(name, "test"))
 
 
+@cache
+def _code_digest() -> str:
+    folders = [Path(package.__file__).parent for package in (wearwatch_trainer.rul, wearwatch.prognostics)]
+    return hash_files(sorted(path for folder in folders for path in folder.rglob("*.py")))
+
+
 def cached_model(
     name: str, histories: Histories, settings: Settings, seed: int = 0, folder: Path | None = None
 ) -> Model:
-    """The exported model, trained only if the folder lacks it. Empty the folder after changing the trainer."""
+    """The exported model, trained only if the folder lacks it. Other data or other code make another model."""
     folder = folder or Path(
         os.environ.get("WEARWATCH_CACHE", Path(tempfile.gettempdir()) / "wearwatch-cache")
     )
-    recipe = msgspec.json.encode([settings, seed, [history.asset for history in histories.assets]])
+    recipe = msgspec.json.encode([settings, seed, _code_digest()])
+    recipe += b"".join(own.ages.tobytes() + own.readings.tobytes() for own in histories.assets)
     out = folder / f"{name}-{hashlib.sha256(recipe).hexdigest()[:10]}"
     if not (out / MANIFEST_FILE).is_file():
         start = time.process_time()

@@ -134,8 +134,11 @@ class Outlook:
 
     def _is_due(self, estimate: Estimate) -> bool:
         """The far tail of a first or a doubted estimate shows ignorance, not wear, so more must be at risk."""
-        raised_within, _ = _thresholds(self._policy, self._horizon(estimate))
-        if estimate.warming_up or estimate.out_of_range:
+        horizon = self._horizon(estimate)
+        raised_within, _ = _thresholds(self._policy, horizon)
+        # Extreme wear is itself out of range, so doubt must not delay the alert of an asset that looks worn.
+        looks_worn = estimate.quantiles[_P50] - self._used(estimate) <= _ADVICE_NOTICE * horizon
+        if estimate.warming_up or (estimate.out_of_range and not looks_worn):
             return estimate.quantiles[_P05] - self._used(estimate) <= raised_within
         return self._due_in(estimate) <= raised_within
 

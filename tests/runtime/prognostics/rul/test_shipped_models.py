@@ -178,3 +178,11 @@ def test_drift_has_the_sign_and_size_of_the_wear():
     for name, noise in (("s11", 0.1), ("s12", 0.3)):
         column = readings[:, model.inputs.index(name)]
         assert drift[name] == pytest.approx((column[-5:].mean() - column[:30].mean()) / noise, rel=0.2)
+
+
+def test_a_bad_sensor_does_not_delay_the_alert_of_a_worn_engine():
+    def alerted_at(samples):
+        return next(alert.age for alert in after(samples)[1] if alert.kind is AlertKind.MAINTENANCE_DUE)
+
+    samples = flight("a", 200)
+    assert alerted_at(changed(samples, s3=lambda _: float("nan"))) <= alerted_at(samples) - 1
