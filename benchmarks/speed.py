@@ -68,7 +68,7 @@ def write_fleet(path, assets):
 def paper_sized_model(folder):
     """Barely trained: its speed does not depend on its weights."""
     write_fleet(folder / "few.csv", 8)
-    (folder / "short.toml").write_text("steps = 2\nfolds = 2\nmembers = 1\n")
+    (folder / "short.toml").write_text("steps = 10\nbatch_size = 16\nfolds = 3\nmembers = 1\n")
     options = [
         "--architecture",
         "paper",
@@ -90,7 +90,7 @@ def paper_sized_model(folder):
         "--out",
         folder / "paper",
     ]
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return str(folder / "paper")
 
 

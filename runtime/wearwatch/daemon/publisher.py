@@ -11,7 +11,7 @@ from wearwatch.topics import Topics, render
 
 log = logging.getLogger(__name__)
 
-HEALTH_INTERVAL_SECONDS = 0.25
+HEALTH_INTERVAL_SECONDS = 0.1
 _RETRY_SECONDS = 5.0
 _ALERTS_IN_FLIGHT = 20
 _HEALTH_PER_TURN = 200  # Then the loop reads again, so that a large fleet's health never delays an alert.

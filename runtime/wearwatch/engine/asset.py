@@ -60,17 +60,22 @@ class Asset:
             if book.open
             else settled & STAYS_CLEAR
         )
-        return bool(stays) and not [own for own in samples if own.ts is not None and own.ts > latest_ts]
+        for sample in samples:
+            if sample.ts is not None and sample.ts > latest_ts:
+                return False
+        return bool(stays)
 
     def take_quiet_samples(
         self, samples: Sequence[Sample], estimate: Estimate | None, now: float | None
     ) -> None:
         """`estimate` is that of the last."""
         self._advance_to(samples, estimate, now)
-        if times := [sample.ts for sample in samples if sample.ts is not None]:
-            order = self.state.order
-            order.first_ts, order.last_ts = order.first_ts or times[0], times[-1]
-            self.note_time(max(times))
+        order, latest = self.state.order, None
+        for sample in samples:
+            if (ts := sample.ts) is not None:
+                order.first_ts, order.last_ts = order.first_ts or ts, ts
+                latest = ts if latest is None or ts > latest else latest
+        self.note_time(latest)
 
     def take_sample(
         self, sample: Sample, estimate: Estimate | None, latest_ts: float, now: float | None

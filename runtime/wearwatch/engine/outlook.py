@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from operator import itemgetter
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.arrays import Ints
 from wearwatch.decisions.abort import endurance
-from wearwatch.decisions.policy import Policy
+from wearwatch.decisions.policy import MaintenancePolicy, Policy
 from wearwatch.engine.forecast import Forecast
 from wearwatch.engine.mission_watch import abort_grounds, mission_outlook, must_abort
 from wearwatch.engine.quality import doubt
@@ -44,7 +45,12 @@ class Outlook:
     """A view of one asset's state, as it is at the moment of asking."""
 
     def __init__(self, state: AssetState, model: Prognoser, policy: Policy) -> None:
-        self._state, self._model, self._policy = state, model, policy
+        self._state, self._policy, self._unit, self._typical_life = (
+            state,
+            policy,
+            model.unit,
+            model.typical_life,
+        )
 
     def judge(self, verdict: Verdict) -> None:
         state, estimate = self._state, self._state.estimate
@@ -82,9 +88,7 @@ class Outlook:
             mean, p01, p05, p50, p95 = (
                 float(tidy(max(own - used, 0.0))) for own in (mean, p01, p05, p50, p95)
             )
-        return RemainingLife(
-            mean, p05, p50, p95, self._model.unit, capped, 0.0 if state.failed else lasts, p01
-        )
+        return RemainingLife(mean, p05, p50, p95, self._unit, capped, 0.0 if state.failed else lasts, p01)
 
     def mission(self) -> MissionOutlook | None:
         return mission_outlook(self._state, self._state.mission) if self._state.mission else None
@@ -108,16 +112,19 @@ class Outlook:
             return self._advise(Action.KEEP_RUNNING, None, f"There is no estimate yet.{self._caveat()}")
         if estimate.surge:
             return self._advise(Action.INSPECT, 0, self._surge_concern(estimate).message)
-        horizon = self._horizon(estimate)
-        notice = max(2 * self._policy.maintenance.lead_time_for(horizon), _ADVICE_NOTICE * horizon)
-        if self._due_in(estimate) <= notice and not estimate.warming_up:
+        notice = _notice(self._policy.maintenance, self._horizon(estimate))
+        if estimate.due_in - self._used(estimate) <= notice and not estimate.warming_up:
             return self._maintenance_advice(estimate)
         start = "There are too few samples yet for a firm estimate. " if estimate.warming_up else ""
-        return self._advise(Action.KEEP_RUNNING, None, f"{start}{self._life_sentence()}{self._caveat()}")
+        return self._advise(
+            Action.KEEP_RUNNING,
+            None,
+            start + self._life_sentence() + (self._caveat() if state.mission else ""),
+        )
 
     def _advise(self, action: Action, due_in: float | None, reason: str, basis: str = "rul") -> Advice:
         estimate = self._state.estimate
-        return Advice(action, due_in, reason, self._model.unit, basis, estimate.moved if estimate else ())
+        return Advice(action, due_in, reason, self._unit, basis, estimate.moved if estimate else ())
 
     def _used(self, estimate: Estimate) -> float:
         used = (self._state.age or 0.0) - estimate.age
@@ -127,7 +134,7 @@ class Outlook:
         return max(estimate.due_in - self._used(estimate), 0.0)
 
     def _horizon(self, estimate: Estimate) -> float:
-        return min(estimate.cap, self._model.typical_life)
+        return estimate.cap if estimate.cap < self._typical_life else self._typical_life
 
     def _lead_time(self, estimate: Estimate) -> float:
         return self._policy.maintenance.lead_time_for(self._horizon(estimate))
@@ -171,15 +178,21 @@ class Outlook:
         return ""
 
     def _life_sentence(self) -> str:
-        life = self.remaining_life()
-        assert life is not None
-        median, low, high = amount(life.p50, life.unit), spoken(life.p05), spoken(life.p95)
-        if life.capped:
-            return f"Remaining life is probably {median} or more, and 95% sure to reach {low}."
-        return f"Remaining life is about {median} (90% between {low} and {high})."
+        estimate = self._state.estimate
+        assert estimate is not None
+        if self._state.age == estimate.age:
+            _, low, median, high = _shown(estimate.quantiles)
+            capped = median >= estimate.cap * (1 - 1e-3)
+        else:
+            life = self.remaining_life()
+            assert life is not None
+            low, median, high, capped = life.p05, life.p50, life.p95, life.capped
+        if low >= 10:  # Spoken with no decimals, so a fleet shares its sentences.
+            low, median, high = round(low), round(median), round(high)
+        return _life_in_words(low, median, high, capped, self._unit)
 
     def _maintenance_advice(self, estimate: Estimate) -> Advice:
-        due_in, unit = _rounded_down(self._due_in(estimate), self._horizon(estimate)), self._model.unit
+        due_in, unit = _rounded_down(self._due_in(estimate), self._horizon(estimate)), self._unit
         when = f"within {amount(due_in, unit)}: after that" if due_in else "now:"
         reason = f"Maintain {when} the risk of failure outweighs the life gained. {self._life_sentence()}"
         return self._advise(Action.MAINTAIN, due_in, self._with_doubt(reason + _moved_sentence(estimate)))
@@ -199,7 +212,7 @@ class Outlook:
         return Concern(AlertKind.MAINTENANCE_DUE, severity, advice.reason, evidence)
 
     def _surge_concern(self, estimate: Estimate) -> Concern:
-        unit = self._model.unit
+        unit = self._unit
         message = (
             f"Inspect now: within a few samples, remaining life fell by {amount(estimate.surge, unit)} more than "
             f"was used. {self._life_sentence()}{_moved_sentence(estimate)}"
@@ -211,7 +224,7 @@ class Outlook:
         state, mission, policy = self._state, self._state.mission, self._policy.abort
         if mission is None or not must_abort(state, mission, policy):
             return None
-        message, evidence = abort_grounds(state, mission, policy, self.remaining_life(), self._model.unit)
+        message, evidence = abort_grounds(state, mission, policy, self.remaining_life(), self._unit)
         if not state.failed:
             message = self._with_doubt(f"{message} {self._life_sentence()}")
         return Concern(AlertKind.ABORT, Severity.CRITICAL, message, evidence, mission.name)
@@ -230,12 +243,26 @@ def settled_rows(answer: Forecast) -> Ints:
     return settled
 
 
+def _notice(policy: MaintenancePolicy, horizon: float) -> float:
+    """How long before it is due the advice turns to maintenance."""
+    return max(2 * policy.lead_time_for(horizon), _ADVICE_NOTICE * horizon)
+
+
 def _thresholds(policy: Policy, horizon: float) -> tuple[float, float]:
     """The due times at which `maintenance_due` is raised and cleared. Its on delay must not eat the lead time."""
     raised = policy.maintenance.lead_time_for(horizon) + policy.alerts.on_delay.get(
         AlertKind.MAINTENANCE_DUE, 0.0
     )
     return raised, raised + policy.alerts.deadband * horizon
+
+
+@lru_cache(maxsize=8_192)
+def _life_in_words(low: float, median: float, high: float, capped: bool, unit: str) -> str:
+    if capped:
+        return (
+            f"Remaining life is probably {amount(median, unit)} or more, and 95% sure to reach {spoken(low)}."
+        )
+    return f"Remaining life is about {amount(median, unit)} (90% between {spoken(low)} and {spoken(high)})."
 
 
 def _moved_sentence(estimate: Estimate) -> str:

@@ -1,7 +1,8 @@
 """Sensor payloads in the layouts that gateways send. Anything unreadable raises `InputError`."""
 
 import math
-from typing import Any
+from datetime import datetime
+from typing import Annotated, Any
 
 import msgspec
 
@@ -10,6 +11,7 @@ from wearwatch.ingest import payloads
 from wearwatch.ingest.inputs import Sample
 from wearwatch.ingest.numbers import is_missing
 from wearwatch.ingest.readings import AGE, InputConfig, Names, Readings, Tag, scans
+from wearwatch.ingest.times import EARLIEST, LATEST
 from wearwatch.limits import (
     MAX_NAME_LENGTH,
     MAX_PAYLOAD_BYTES,
@@ -22,9 +24,9 @@ _TAG_EXAMPLE = '{"id": "s2", "v": 641.8}'
 
 
 class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    age: float
-    values: dict[str, float]
-    ts: float | str | None = None
+    age: Annotated[float, msgspec.Meta(ge=0)]
+    values: Annotated[dict[str, float], msgspec.Meta(min_length=1, max_length=MAX_READINGS_PER_SAMPLE)]
+    ts: float | Annotated[datetime, msgspec.Meta(tz=True)] | None = None
 
 
 _decode_usual = msgspec.json.Decoder(_Usual | list[_Usual]).decode
@@ -72,19 +74,13 @@ class SampleReader:
             usual = _decode_usual(payload)
         except (msgspec.DecodeError, ValueError, RecursionError):
             return None
-        items = usual if isinstance(usual, list) else (usual,)
-        samples: list[Sample | Readings] = [
-            Sample(
-                asset,
-                own.age,
-                own.values,
-                None if own.ts is None else payloads.instant(own.ts, self._zone),
-                retained,
-            )
-            for own in items
-            if 0 <= own.age < payloads.MAX_AMOUNT and 0 < len(own.values) <= MAX_READINGS_PER_SAMPLE
-        ]
-        return samples if len(samples) == len(items) <= MAX_SAMPLES_PER_MESSAGE else None
+        samples: list[Sample | Readings] = []
+        for own in usual if isinstance(usual, list) else (usual,):
+            ts = own.ts.timestamp() if isinstance(own.ts, datetime) else payloads.instant(own.ts, self._zone)
+            if not (own.age < payloads.MAX_AMOUNT and (ts is None or EARLIEST < ts < LATEST)):
+                return None
+            samples.append(Sample(asset, own.age, own.values, ts, retained))
+        return samples if len(samples) <= MAX_SAMPLES_PER_MESSAGE else None
 
     def _scans(self, item: object) -> list[tuple[dict[str, Any], float | None]]:
         outer = self._renamed(item, _EXAMPLE)

@@ -5,12 +5,14 @@ import warnings
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 from enum import StrEnum
+from functools import lru_cache
 
 import numpy as np
 
 from wearwatch.arrays import Floats
 
-_LATEST = 253_402_214_400.0  # The last day that `datetime` can hold.
+EARLIEST = -2.3e9
+LATEST = 253_402_214_400.0  # The last day that `datetime` can hold.
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
 _COMPACT_DATE = re.compile(r"(19|20)\d{6}")
 
@@ -51,7 +53,7 @@ def parse_instant(text: str, zone: tzinfo = UTC, order: DateOrder | None = None)
         seconds = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
     except (ValueError, ArithmeticError, OSError, Warning):
         return None
-    return seconds if -2.3e9 < seconds < _LATEST else None
+    return seconds if EARLIEST < seconds < LATEST else None
 
 
 def date_order(texts: Iterable[str]) -> DateOrder | None:
@@ -72,8 +74,19 @@ def needs_date_order(text: str) -> bool:
 
 def format_instant(seconds: float) -> str:
     """RFC 3339 in UTC, with milliseconds only where there are any."""
-    moment = datetime.fromtimestamp(min(round(seconds, 3), _LATEST), UTC)
-    return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds")[:-6] + "Z"
+    minute, milliseconds = divmod(round(1_000 * min(seconds, LATEST)), 60_000)
+    second, milliseconds = divmod(milliseconds, 1_000)
+    return (
+        f"{_format_minute(minute)}{second:02}.{milliseconds:03}Z"
+        if milliseconds
+        else f"{_format_minute(minute)}{second:02}Z"
+    )
+
+
+@lru_cache(maxsize=256)
+def _format_minute(minute: int) -> str:
+    """A fleet's samples share their minutes, and `datetime` is slow."""
+    return (datetime(1970, 1, 1) + timedelta(minutes=minute)).isoformat(timespec="minutes") + ":"
 
 
 def _to_datetime(text: str, order: DateOrder | None) -> datetime:
