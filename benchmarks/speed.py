@@ -4,7 +4,6 @@ Run it on an idle machine. Name parts to run only those: throughput, latency, sc
 """
 
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -23,6 +22,12 @@ from wearwatch.evaluation.backtest import replay_lives
 from wearwatch.kinds import load_model, model_in
 from wearwatch.prognostics.rul.design import GRAPH_FILE
 
+_TIMER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss)
+"""
 ASSETS = 1_000
 WARM_ROUNDS = 12
 
@@ -180,7 +185,7 @@ def scale(rounds=24):
 
 def predict():
     with tempfile.TemporaryDirectory() as folder:
-        for assets, options in ((100, []), (1_000, []), (100, ["--last"]), (1_000, ["--last"])):
+        for assets, options in ((100, []), (1_000, []), (1_000, ["--last"])):
             rows, path = write_fleet(Path(folder) / "fleet.csv", assets), f"{folder}/fleet.csv"
             command = [
                 sys.executable,
@@ -193,11 +198,11 @@ def predict():
                 "--json",
                 *options,
             ]
-            began, process = time.perf_counter(), subprocess.Popen(command, stdout=subprocess.DEVNULL)
-            used = os.wait4(process.pid, 0)[2]
-            cost = Cost(
-                rows, used.ru_utime + used.ru_stime, time.perf_counter() - began, used.ru_maxrss / 1_000
-            )
+            # A small parent in between, since a process inherits its parent's peak of memory.
+            through = [sys.executable, "-c", _TIMER, *command]
+            began = time.perf_counter()
+            cpu, kilobytes = map(float, subprocess.check_output(through).split())
+            cost = Cost(rows, cpu, time.perf_counter() - began, kilobytes / 1_000)
             show(f"predict {' '.join(options)} on {rows:,} rows, start included", cost)
 
 

@@ -41,9 +41,12 @@ def read_rows(path: Path) -> Rows:
 
 def _text_rows(text: str, delimiter: str, path: Path) -> Rows:
     rows = Rows([], [], delimiter)
-    if delimiter == _WHITESPACE and '"' not in text:
+    is_bare = text.isascii() and not any(char in text for char in " \t\f\v" if char != delimiter)
+    if '"' not in text and (
+        is_bare or delimiter == _WHITESPACE
+    ):  # Nothing to unquote or trim: twice as fast.
         for number, line in enumerate(text.split("\n"), 1):
-            _keep(rows, line.split(), number)
+            _keep(rows, line.split(None if delimiter == _WHITESPACE else delimiter), number)
         return rows
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
