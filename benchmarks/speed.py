@@ -30,6 +30,7 @@ print(used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 ASSETS = 1_000
 WARM_ROUNDS = 12
+REPEATS = 3
 
 
 def start(running, contender, paper_model=None):
@@ -47,10 +48,13 @@ def cost_of(running, receiver, assets, rounds, per_message=1, warm=WARM_ROUNDS) 
     return cost
 
 
-def show(title, cost):
+def show(title, *costs):
+    """The median turn, and the range of all: a shared machine's speed drifts."""
+    rates = sorted(cost.per_cpu_second for cost in costs)
+    cost = next(own for own in costs if own.per_cpu_second == statistics.median_low(rates))
     print(
-        f"{title:<52}{cost.per_cpu_second:>9,.0f} a CPU-second{cost.samples / cost.wall_seconds:>9,.0f} a second"
-        f"{cost.megabytes:>6.0f} MB",
+        f"{title:<46}{cost.per_cpu_second:>7,.0f} a CPU-second ({rates[0]:,.0f} to {rates[-1]:,.0f}), "
+        f"{cost.samples / cost.wall_seconds:,.0f} a second, {cost.megabytes:.0f} MB",
         flush=True,
     )
     return cost.per_cpu_second
@@ -108,28 +112,20 @@ def throughput():
     }
     with tempfile.TemporaryDirectory() as folder:
         paper = paper_sized_model(Path(folder))
-        for per_message, rounds in ((1, {"a": 80, "b": 6, "c": 3, "d": 80}), (50, {"b": 50, "d": 200})):
-            with rig() as running:
-                rates = {}
-                for key, count in rounds.items():
-                    # The rivals' cost does not depend on the warm-up, which would only take long.
-                    cost = cost_of(
-                        running,
-                        start(running, key, paper),
-                        ASSETS,
-                        count,
-                        per_message,
-                        WARM_ROUNDS if key == "d" else 1,
-                    )
-                    rates[key] = show(f"{titles[key]}, {per_message} a message", cost)
+        for per_message, rounds in ((1, {"a": 40, "b": 4, "c": 2, "d": 40}), (50, {"b": 50, "d": 100})):
+            costs = {key: [] for key in rounds}
+            for _ in range(REPEATS):
+                with rig() as running:
+                    for key, count in rounds.items():
+                        warm = WARM_ROUNDS if key == "d" else 1  # The rivals' cost does not depend on it.
+                        costs[key].append(
+                            cost_of(running, start(running, key, paper), ASSETS, count, per_message, warm)
+                        )
+            rates = {key: show(f"{titles[key]}, {per_message} a message", *own) for key, own in costs.items()}
             print(
                 "  ",
                 ", ".join(f"d/{key} {rates['d'] / rate:.2f}" for key, rate in rates.items() if key != "d"),
             )
-    for protocol in ("5", "3.1.1"):
-        with rig(window=20) as running:
-            daemon = running.start_daemon(settings=f'broker.protocol = "{protocol}"')
-            show(f"(d) on a stock Mosquitto, MQTT {protocol}", cost_of(running, daemon, ASSETS, 30))
 
 
 def latency(seconds=20):
@@ -164,46 +160,36 @@ def latency(seconds=20):
         )
 
 
-def scale(rounds=24):
+def scale(rounds=12):
+    costs, readies = {1_000: [], 10_000: []}, {}
+    for assets in [1_000, 10_000, 1_000] * REPEATS:
+        with rig() as running:
+            costs[assets].append(cost_of(running, running.start_daemon(), assets, rounds))
+            listener = Feeder(running.port, ["wearwatch/_daemon/+/status"])
+            began = time.perf_counter()
+            running.start_daemon()
+            ready = next(at for at, own in listener.heard if b'"up"' in own.payload) - began
+            readies[assets] = max(ready, readies.get(assets, 0.0))
     rates = {}
-    for assets, repeats in ((1_000, 5), (10_000, 1)):
-        costs = []
-        for _ in range(repeats):
-            with rig() as running:
-                costs.append(cost_of(running, running.start_daemon(), assets, rounds))
-                began = time.perf_counter()
-                listener = Feeder(running.port, ["wearwatch/_daemon/+/status"])
-                running.start_daemon()
-                ready = next(at for at, own in listener.heard if b'"up"' in own.payload) - began
-        median = statistics.median_low(cost.cpu_seconds for cost in costs)
-        rates[assets] = show(
-            f"(d) with {assets:,} assets", next(own for own in costs if own.cpu_seconds == median)
-        )
-        print(f"   ready {ready:.2f} s after a restart with that state")
+    for assets, own in costs.items():
+        rates[assets] = show(f"(d) with {assets:,} assets", *own)
+        print(f"   ready within {readies[assets]:.2f} s of a restart with that state")
     print(f"   the cost of a sample grows by {rates[1_000] / rates[10_000] - 1:.0%}")
 
 
 def predict():
+    def timed(rows, *arguments):
+        # A small parent in between, since a process inherits its parent's peak of memory.
+        command = [sys.executable, "-c", _TIMER, sys.executable, "-m", "wearwatch", "predict", *arguments]
+        began = time.perf_counter()
+        cpu, kilobytes = map(float, subprocess.check_output(command).split())
+        return Cost(rows, cpu, time.perf_counter() - began, kilobytes / 1_000)
+
     with tempfile.TemporaryDirectory() as folder:
         for assets, options in ((100, []), (1_000, []), (1_000, ["--last"])):
             rows, path = write_fleet(Path(folder) / "fleet.csv", assets), f"{folder}/fleet.csv"
-            command = [
-                sys.executable,
-                "-m",
-                "wearwatch",
-                "predict",
-                path,
-                "--model",
-                MODEL,
-                "--json",
-                *options,
-            ]
-            # A small parent in between, since a process inherits its parent's peak of memory.
-            through = [sys.executable, "-c", _TIMER, *command]
-            began = time.perf_counter()
-            cpu, kilobytes = map(float, subprocess.check_output(through).split())
-            cost = Cost(rows, cpu, time.perf_counter() - began, kilobytes / 1_000)
-            show(f"predict {' '.join(options)} on {rows:,} rows, start included", cost)
+            costs = [timed(rows, path, "--model", MODEL, "--json", *options) for _ in range(REPEATS)]
+            show(" ".join(["predict", *options, f"on {rows:,} rows, start included"]), *costs)
 
 
 def int8():
