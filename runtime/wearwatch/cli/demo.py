@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import sys
 import time
 from importlib import import_module
 from importlib.util import find_spec
@@ -69,6 +70,7 @@ def demo(
 def _linger(stage: "Stage") -> None:
     with contextlib.suppress(KeyboardInterrupt):
         common.say(f"The fleet has stopped, and its page stays at {stage.page.url} until Ctrl+C.")
+        sys.stdout.flush()  # A pipe would hold the address back until the end.
         while True:
             time.sleep(_FRAME_SECONDS)
             stage.check()

@@ -12,6 +12,7 @@ from tests.support.turbofans import write_flights
 
 def test_a_kept_demo_serves_its_page_until_it_is_stopped_and_leaves_nothing(tmp_path, monkeypatch):
     monkeypatch.setenv("WEARWATCH_PAGE_TOKEN", "meant-for-a-real-daemon")
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     data = write_flights(tmp_path / "fleet.csv", {"only": 60})
     command = [sys.executable, "-m", "wearwatch", "demo", "--data", data, "--seconds", "1", "--keep"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
