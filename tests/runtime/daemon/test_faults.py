@@ -235,6 +235,24 @@ def test_after_a_reload_nothing_stays_retained_on_old_topics_or_for_assets_that_
     assert ("new/b/health" in plant.retained(), "nobody watches" in plant.log) == (False, True)
 
 
+BROKEN_RULE = """
+from wearwatch.engine.asset import Asset
+
+settle = Asset.settle
+Asset.settle = lambda asset, now: 1 / 0 if asset.name == "bad" else settle(asset, now)
+"""
+
+
+def test_a_rule_that_raises_flags_its_asset_while_the_others_go_on(plant):
+    (plant.folder / "sitecustomize.py").write_text(BROKEN_RULE)
+    plant.start_daemon(*WITH_MODEL, environment={"PYTHONPATH": str(plant.folder)})
+    plant.send([*flight("bad")[:20], *flight("good")])
+    assert "could not assess" in plant.wait_for_alert("bad", "data_quality")["message"]
+    assert (plant.health("bad")["rul"], plant.health("bad")["advice"]["action"]) == (None, "inspect")
+    assert plant.health("good") == unbroken_run(flight("good"))[0]["good"]
+    assert plant.status()["status"] == "up"
+
+
 def test_an_idle_daemon_sleeps_in_its_one_thread_of_work(plant):
     """A pool of spinning threads would show as running. What idling costs is measured in the benchmarks."""
     plant.start_daemon(*WITH_MODEL)
