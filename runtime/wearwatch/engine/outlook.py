@@ -26,7 +26,7 @@ from wearwatch.messages import (
     tidy,
 )
 from wearwatch.prognostics.contract import Prognoser
-from wearwatch.prognostics.distribution import LEVELS
+from wearwatch.prognostics.distribution import AT_CAP, LEVELS
 from wearwatch.units import amount, spoken
 
 _P01, _P05, _P50, _P95 = (int(np.searchsorted(LEVELS, level)) for level in (0.01, 0.05, 0.5, 0.95))
@@ -81,7 +81,7 @@ class Outlook:
         if estimate is None:
             return None
         mean, lasts, (p01, p05, p50, p95) = estimate.mean, estimate.endurance, _shown(estimate.quantiles)
-        capped = p50 >= estimate.cap * (1 - 1e-3)
+        capped = p50 >= estimate.cap * AT_CAP
         if state.age != estimate.age or lasts is None:
             used = self._used(estimate)
             lasts = float(tidy(endurance(self._policy.abort, estimate.life_at(estimate.age + used))[0]))
@@ -182,7 +182,7 @@ class Outlook:
         assert estimate is not None
         if self._state.age == estimate.age:
             _, low, median, high = _shown(estimate.quantiles)
-            capped = median >= estimate.cap * (1 - 1e-3)
+            capped = median >= estimate.cap * AT_CAP
         else:
             life = self.remaining_life()
             assert life is not None

@@ -15,6 +15,7 @@ LEVELS: Floats = np.array([
     0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.999,
 ])
 # fmt: on
+AT_CAP = 1 - 1e-3  # From this share of the cap on, a median means "at least".
 _LEVELS_FROM_ZERO = np.concatenate([[0.0], LEVELS])
 
 
@@ -75,7 +76,7 @@ class LifeDistribution:
     @property
     def capped(self) -> Bools:
         """Where the median has reached the model's ceiling."""
-        at_ceiling: Bools = self.quantile(0.5) >= self.cap * (1 - 1e-3)
+        at_ceiling: Bools = self.quantile(0.5) >= self.cap * AT_CAP
         return at_ceiling
 
 

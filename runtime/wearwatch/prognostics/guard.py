@@ -102,6 +102,16 @@ class Doubts:
     faults: dict[int, str]
     after_gap: Bools  # The model should widen its interval here.
 
+    def with_ages(self, ages: Floats, oldest_age: float, margin: float, unit: str) -> "Doubts":
+        """These, and the ages over `margin` times the oldest in the training data."""
+        too_old, faults = ages > margin * oldest_age, dict(self.faults)
+        for row in np.flatnonzero(too_old).tolist():
+            faults[row] = (
+                f"{faults.get(row, '')} The age is far above the oldest in the training data, "
+                f"{amount(oldest_age, unit)}. Check that it counts {unit}s since new."
+            ).lstrip()
+        return Doubts(self.out_of_range | too_old, faults, self.after_gap)
+
 
 class Guard:
     def __init__(self, names: Sequence[str], unit: str, limits: Limits) -> None:

@@ -18,7 +18,7 @@ from wearwatch.progress import progress_bar
 from wearwatch_trainer.hsmm.fitting import Fitted, Material, fit_model
 from wearwatch_trainer.hsmm.settings import Settings
 from wearwatch_trainer.rul.runs import Runs
-from wearwatch_trainer.rul.screening import screen_columns
+from wearwatch_trainer.rul.screening import screen_columns, without_short
 
 log = logging.getLogger(__name__)
 
@@ -88,9 +88,7 @@ def train(histories: Histories, settings: Settings, seed: int = 0, *, progress: 
 
 def screened(histories: Histories, settings: Settings) -> tuple[tuple[str, ...], Material]:
     """The names of the assets that are fit to learn from, and their usable columns."""
-    assets = [history for history in histories.assets if len(history.ages) >= _LEAST_SAMPLES]
-    if short := len(histories.assets) - len(assets):
-        log.warning("Left out %d asset(s) with fewer than %d samples.", short, _LEAST_SAMPLES)
+    assets = without_short(histories, _LEAST_SAMPLES)
     failures = sum(history.failed for history in assets)
     if failures < _LEAST_FAILURES:
         raise InputError(

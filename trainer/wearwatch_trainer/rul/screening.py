@@ -52,10 +52,15 @@ def screen_columns(
     return names, replace(runs, readings=_without_glitches(names, runs.readings[:, usable])), kept[usable]
 
 
-def _long_enough(histories: Histories) -> Runs:
-    assets = [history for history in histories.assets if len(history.ages) >= _LEAST_SAMPLES]
+def without_short(histories: Histories, least_samples: int) -> list[History]:
+    assets = [history for history in histories.assets if len(history.ages) >= least_samples]
     if short := len(histories.assets) - len(assets):
-        log.warning("Left out %d asset(s) with fewer than %d samples.", short, _LEAST_SAMPLES)
+        log.warning("Left out %d asset(s) with fewer than %d samples.", short, least_samples)
+    return assets
+
+
+def _long_enough(histories: Histories) -> Runs:
+    assets = without_short(histories, _LEAST_SAMPLES)
     failures = sum(history.failed for history in assets)
     if failures < _LEAST_FAILURES:
         raise InputError(

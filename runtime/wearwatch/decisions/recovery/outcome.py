@@ -16,7 +16,7 @@ from wearwatch.arrays import Floats
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.decisions.recovery.table import RecoveryTable, Summary
 from wearwatch.messages import Action, tidy
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.prognostics.distribution import AT_CAP, LEVELS, LifeDistribution
 
 USUAL_LIFE_SPREAD = 0.25
 
@@ -94,7 +94,7 @@ class Outcomes:
             # A repair that may well be used up before more work can be arranged is no bargain.
             lasts = p05 > policy.lead_time_for(min(before.cap, new_life))
             choice = Action.REPAIR if lasts and policy.repair_cost < break_even else Action.REPLACE
-        is_capped = before.quantiles[0, _REPORTED[1]] >= before.cap * (1 - 1e-3)
+        is_capped = before.quantiles[0, _REPORTED[1]] >= before.cap * AT_CAP
         return Prospect(
             repairs=repairs,
             recovery=self.recovery(repairs),

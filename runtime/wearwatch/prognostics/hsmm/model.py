@@ -16,7 +16,6 @@ from wearwatch.prognostics.hsmm.chain import Chain, Filter
 from wearwatch.prognostics.hsmm.design import Design
 from wearwatch.prognostics.hsmm.window import Scatter, Window
 from wearwatch.prognostics.rul.sensors import Sensors
-from wearwatch.units import amount
 
 # Windows [A, slots, F] and relative ages [A] -> observations [A]
 Encode: TypeAlias = Callable[[Floats, Floats], Floats]
@@ -89,13 +88,8 @@ class HsmmModel:
         design, grid = self.design, self._filter.grid
         (ages, ticks, samples), notes = features[:, :3].T, features[:, 3 : -len(grid)]
         doubts = self._guard.judge(notes)
-        too_old = ages > _OLDEST_AGE_MARGIN * design.oldest_age
-        for row in np.flatnonzero(too_old).tolist():
-            doubts.faults[row] = (
-                f"{doubts.faults.get(row, '')} The age is far above the oldest in the training data, "
-                f"{amount(design.oldest_age, design.unit)}. Check that it counts {design.unit}s since new."
-            ).lstrip()
-        in_doubt = doubts.out_of_range | too_old
+        doubts = doubts.with_ages(ages, design.oldest_age, _OLDEST_AGE_MARGIN, design.unit)
+        in_doubt = doubts.out_of_range
         into_tick = np.clip(ages - ticks * design.tick, 0.0, design.tick) / design.tick
         quantiles = design.tick * _quantiles(grid, features[:, -len(grid) :], into_tick)
         wider = np.where(in_doubt, _WIDER_IN_DOUBT, np.where(doubts.after_gap, _WIDER_AFTER_GAP, 1.0))

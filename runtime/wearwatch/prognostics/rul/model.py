@@ -13,7 +13,6 @@ from wearwatch.prognostics.rul.calibration import Calibration
 from wearwatch.prognostics.rul.design import Design
 from wearwatch.prognostics.rul.memory import Memory
 from wearwatch.prognostics.rul.sensors import Sensors
-from wearwatch.units import amount
 
 GRAPH_INPUT = "memory"
 # Calibration holds for ordinary input. These widen the interval beyond what the network has learned to.
@@ -63,21 +62,15 @@ class RulModel:
         design, memory = self.design, self._memory
         remembered, ages = features[:, : memory.size], features[:, memory.size]
         doubts = self._guard.judge(features[:, memory.size + 1 :])
-        too_old = ages > _OLDEST_AGE_MARGIN * design.oldest_age
-        faults = doubts.faults
-        for row in np.flatnonzero(too_old).tolist():
-            faults[row] = (
-                f"{faults.get(row, '')} The age is far above the oldest in the training data, "
-                f"{amount(design.oldest_age, design.unit)}. Check that it counts {design.unit}s since new."
-            ).lstrip()
-        in_doubt = doubts.out_of_range | too_old
+        doubts = doubts.with_ages(ages, design.oldest_age, _OLDEST_AGE_MARGIN, design.unit)
+        in_doubt = doubts.out_of_range
         location, scale = self._calibration.with_first_passage(
             design, *self._run(memory.network_input(remembered))
         )
         scale = scale * np.where(in_doubt, _WIDER_IN_DOUBT, np.where(doubts.after_gap, _WIDER_AFTER_GAP, 1.0))
         cases = memory.cases(remembered)
         life = self._calibration.life(design, location, scale, cases, memory.silence(remembered, ages))
-        return Prognosis(life, cases >= 2, in_doubt, faults)
+        return Prognosis(life, cases >= 2, in_doubt, doubts.faults)
 
     def drift(self, states: Floats) -> Floats:
         return self._memory.drift(states)
