@@ -33,7 +33,7 @@ from wearwatch.kinds import model_in
 from wearwatch.prognostics.distribution import LifeDistribution
 from wearwatch_trainer.hsmm import RECIPES, train, write_model
 from wearwatch_trainer.hsmm.fitting import Material
-from wearwatch_trainer.rul.runs import Runs
+from wearwatch_trainer.runs import Runs
 
 HIMAP_STATES = 12  # The best of 4, 6, 8 and 12 on `develop`.
 

@@ -14,7 +14,6 @@ import msgspec
 import numpy as np
 
 import wearwatch.prognostics
-import wearwatch_trainer.rul
 from benchmarks.data import data_folder
 from wearwatch.arrays import Floats
 from wearwatch.bundle import MANIFEST_FILE, Training, hash_files
@@ -24,7 +23,8 @@ from wearwatch.ingest.histories import Histories, read_histories
 from wearwatch.ingest.truth import read_truth
 from wearwatch.kinds import Model, load_model
 from wearwatch.prognostics.distribution import LifeDistribution
-from wearwatch_trainer.rul import Settings, train, write_model
+from wearwatch_trainer import hsmm, rul, selection
+from wearwatch_trainer.rul import Settings
 
 SETS = ("FD001", "FD002", "FD003", "FD004")
 CAP = 125.0
@@ -57,12 +57,16 @@ def true_lives(name: str) -> Floats:
 
 @cache
 def _code_digest() -> str:
-    folders = [Path(package.__file__).parent for package in (wearwatch_trainer.rul, wearwatch.prognostics)]
+    folders = [Path(package.__file__).parent for package in (rul, hsmm, selection, wearwatch.prognostics)]
     return hash_files(sorted(path for folder in folders for path in folder.rglob("*.py")))
 
 
 def cached_model(
-    name: str, histories: Histories, settings: Settings, seed: int = 0, folder: Path | None = None
+    name: str,
+    histories: Histories,
+    settings: Settings | hsmm.Settings,
+    seed: int = 0,
+    folder: Path | None = None,
 ) -> Model:
     """The exported model, trained only if the folder lacks it. Other data or other code make another model."""
     folder = folder or Path(
@@ -72,10 +76,12 @@ def cached_model(
     recipe += b"".join(own.ages.tobytes() + own.readings.tobytes() for own in histories.assets)
     out = folder / f"{name}-{hashlib.sha256(recipe).hexdigest()[:10]}"
     if not (out / MANIFEST_FILE).is_file():
-        start = time.process_time()
-        trained = train(histories, settings, seed)
+        start, kind = time.process_time(), rul if isinstance(settings, Settings) else hsmm
+        trained = kind.train(histories, settings, seed)
         metrics = trained.metrics | {"cpu_seconds": round(time.process_time() - start, 1)}
-        write_model(replace(trained, metrics=metrics), out, Training(seed=seed, columns=histories.columns))
+        kind.write_model(
+            replace(trained, metrics=metrics), out, Training(seed=seed, columns=histories.columns)
+        )
     return load_model(out)
 
 

@@ -1,5 +1,6 @@
 """The configuration: one TOML file, with every key optional."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -78,7 +79,7 @@ def _with_paths(table: T, folder: Path, keys: Sequence[str], **others: Any) -> T
     return msgspec.structs.replace(table, **paths, **others)
 
 
-def load_groups(config: Config, models: Sequence[str] = ()) -> list[Group]:
+def load_groups(config: Config, models: Sequence[str] = (), *, warn: bool = True) -> list[Group]:
     """Load each model once. `models` serve the groups that name none, and any asset outside the groups."""
     groups = list(config.groups)
     if models and not any("*" in group.assets and not group.models for group in groups):
@@ -94,4 +95,13 @@ def load_groups(config: Config, models: Sequence[str] = ()) -> list[Group]:
         )
     names = dict.fromkeys(name for group in groups for name in group.models or models)
     loaded = {name: load_model(name, config.device) for name in names}
-    return [Group([loaded[name] for name in group.models or models], group, group.assets) for group in groups]
+    served = [
+        Group([loaded[name] for name in group.models or models], group, group.assets) for group in groups
+    ]
+    warn_of(served if warn else ())
+    return served
+
+
+def warn_of(groups: Sequence[Group]) -> None:
+    for warning in dict.fromkeys(filter(None, map(Group.warning, groups))):
+        logging.getLogger(__name__).warning("Warning: %s", warning)

@@ -9,10 +9,14 @@ import msgspec
 
 from wearwatch.errors import ModelError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST_FILE = "manifest.json"
 # Version -> what turns a manifest of that version into one of the next. A model's folder is never rewritten.
-UPGRADES: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+UPGRADES: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: lambda fields: (
+        fields
+    ),  # Format 2 only adds files to `rul` and `hsmm`, which an older daemon would pass over.
+}
 
 
 class ModelInput(msgspec.Struct, frozen=True):

@@ -8,22 +8,20 @@ import typer
 from wearwatch.cli import common
 from wearwatch.cli.missions_tables import print_rules
 from wearwatch.cli.offline import Models, only_group
-from wearwatch.config import load_groups, read_config
-from wearwatch.decisions.policy import MaintenancePolicy
+from wearwatch.config import load_groups, read_config, warn_of
 from wearwatch.engine import Group
 from wearwatch.evaluation.backtest import Backtest, replay_lives, summarise
 from wearwatch.evaluation.predictions import read_for, warn_of_training_data
 from wearwatch.ingest.histories import Layout
-from wearwatch.ingest.settings import convert
 from wearwatch.units import amount
 
 
 def backtest(
     files: common.DataFiles,
     models: Models = None,
-    lead_time: Annotated[float | None, typer.Option(help="From the alert until the work is done.")] = None,
-    replacement_cost: Annotated[float | None, typer.Option(help="Of planned work. Default: 1.")] = None,
-    failure_cost: Annotated[float | None, typer.Option(help="Of a failure, all in. Default: 10.")] = None,
+    lead_time: common.LeadTime = None,
+    replacement_cost: common.ReplacementCost = None,
+    failure_cost: common.FailureCost = None,
     missions: Annotated[
         int,
         typer.Option(min=0, max=1_000, help="Random missions for each asset, to compare the abort rules on."),
@@ -50,18 +48,15 @@ def backtest(
     date_order: common.DateOrderOption = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Replay runs to failure, and show what following the maintenance and abort alerts would have cost."""
+    """Replay past lives, and show what following the maintenance and abort alerts would have cost."""
     from wearwatch.evaluation.missions import backtest_missions
     from wearwatch.evaluation.spread import spread_over_assets
     from wearwatch.parallel import Workers
 
-    group = only_group(load_groups(read_config(config_file), models or ()))
-    options = {"lead_time": lead_time, "replacement_cost": replacement_cost, "failure_cost": failure_cost}
-    stated = {name: value for name, value in options.items() if value is not None}
-    policy = convert(
-        msgspec.structs.asdict(group.policy.maintenance) | stated, MaintenancePolicy, "The options"
-    )
+    group = only_group(load_groups(read_config(config_file), models or (), warn=False))
+    policy = common.with_costs(group.policy.maintenance, lead_time, replacement_cost, failure_cost)
     group = Group(group.models, msgspec.structs.replace(group.policy, maintenance=policy))
+    warn_of([group])
     histories = read_for(group, files, Layout(asset_column, age_column, failed_column, time_unit, date_order))
     if folds:
         with common.needs_extra():
@@ -83,14 +78,24 @@ def backtest(
 
 
 def _print_backtest(result: Backtest, unit: str) -> None:
+    if own := result.comparison:
+        common.say_wrapped(
+            f"Following the alerts would have cost {own.cost:.2f} times as much as perfect foresight (90% between "
+            f"{own.cost_low:.2f} and {own.cost_high:.2f}), a fixed age {own.fixed_age_cost:.2f}, and running to "
+            f"failure {own.run_to_failure_cost:.2f}." + " The model loses to the fixed age." * own.loses
+        )
+        common.say("")
+    running = f", {result.still_running} still running" if result.still_running else ""
     common.print_table(
-        f"{result.assets} assets, each taken to fail at its last row; lead time {amount(result.lead_time, unit)}",
+        f"{result.assets} assets taken to fail at their last row{running}; lead time {amount(result.lead_time, unit)}",
         ("policy", "failures", f"unused life ({unit})", f"cost per {unit}", "against perfect foresight"),
         [
             (name.replace("_", " "), own.failures, own.unused_life, own.cost_rate, f"{own.cost_ratio:.3f}")
             for name, own in result.policies.items()
         ],
     )
+    fixed = "never" if result.fixed_age is None else f"about {amount(result.fixed_age, unit)}"
+    common.say(f"Each asset's fixed age is chosen on the other assets, and is {fixed}.")
     common.say(f"The best fixed age, in hindsight, is {amount(result.best_fixed_age, unit)}.")
     if result.warning_time_median is not None and result.warning_time_shortest is not None:
         median, shortest = (
@@ -99,5 +104,3 @@ def _print_backtest(result: Backtest, unit: str) -> None:
         )
         common.say(f"Warning time: median {median}, shortest {shortest}.")
     common.say(f"Never warned: {result.never_warned}. False alerts: {result.false_alerts}.")
-    if result.still_running:
-        common.say(f"{result.still_running} assets that had not failed count only towards the false alerts.")

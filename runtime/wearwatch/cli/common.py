@@ -1,7 +1,9 @@
 """What all commands share: their groups, their usual options, and their ways of printing."""
 
 import logging
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,8 +17,10 @@ from rich.table import Table
 from rich.text import Text
 
 from wearwatch.checks import Check
+from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.errors import InputError
 from wearwatch.formatting import flatten, format_figure
+from wearwatch.ingest.settings import convert
 from wearwatch.ingest.times import DateOrder
 
 
@@ -56,6 +60,16 @@ Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on, such as tcp://HOST:8786.")
 ]
 Processes = Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")]
+LeadTime = Annotated[
+    float | None,
+    typer.Option(
+        help="From the alert until the work can be done, in the unit of age. Default: 4% of a typical life."
+    ),
+]
+ReplacementCost = Annotated[float | None, typer.Option(help="What planned work costs. Default: 1.")]
+FailureCost = Annotated[
+    float | None, typer.Option(help="What a failure costs, with its replacement. Default: 10.")
+]
 DateOrderOption = Annotated[DateOrder | None, typer.Option("--date-order", help="How to read 03/04/2026.")]
 
 
@@ -69,6 +83,17 @@ def needs_extra(extra: str = "train") -> Iterator[None]:
             f"This command needs {error.name}, which comes with the '{extra}' extra. "
             f'In the wearwatch checkout, run: pip install ".[{extra}]"'
         ) from error
+
+
+def with_costs(
+    policy: MaintenancePolicy,
+    lead_time: float | None,
+    replacement_cost: float | None,
+    failure_cost: float | None,
+) -> MaintenancePolicy:
+    options = {"lead_time": lead_time, "replacement_cost": replacement_cost, "failure_cost": failure_cost}
+    stated = {name: value for name, value in options.items() if value is not None}
+    return convert(msgspec.structs.asdict(policy) | stated, MaintenancePolicy, "The options")
 
 
 class _PlainFormatter(logging.Formatter):
@@ -145,6 +170,14 @@ def print_checks(title: str | None, checks: Iterable[Check]) -> None:
 def print_metrics(title: str, metrics: Mapping[str, Any]) -> None:
     """Nested figures, one a row."""
     print_table(title, ("measure", "value"), flatten(metrics))
+
+
+def say_wrapped(text: str) -> None:
+    """A paragraph. A pipe gets it as one line."""
+    for line in (
+        textwrap.wrap(text, min(shutil.get_terminal_size().columns, 110)) if sys.stdout.isatty() else [text]
+    ):
+        say(line)
 
 
 def say(text: str) -> None:

@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.training import Details, report_training
+from wearwatch.decisions.policy import MaintenancePolicy
 
 
 def register(groups: common.Groups) -> None:
@@ -40,11 +42,27 @@ def train_hsmm(
     seed: common.Seed = 0,
     credit: common.Credit = None,
     as_json: common.AsJson = False,
+    estimator: Annotated[
+        str | None,
+        typer.Option(
+            metavar="auto|age|trees|hsmm|blend",
+            help="Where remaining life comes from. Default: auto, the one that does best on unseen assets.",
+        ),
+    ] = None,
+    lead_time: common.LeadTime = None,
+    replacement_cost: common.ReplacementCost = None,
+    failure_cost: common.FailureCost = None,
+    details: Details = False,
 ) -> None:
-    """Learn remaining life from the sensor histories of a handful of runs to failure."""
+    """Learn remaining life from the sensor histories of a handful of runs to failure.
+
+    It ends with a verdict: what following the model would have cost on unseen assets, beside a fixed age.
+    The costs and the lead time are for that verdict; the daemon takes its own from its configuration.
+    """
     from wearwatch.bundle import Training, hash_files
     from wearwatch.ingest.histories import Layout, read_histories
 
+    policy = common.with_costs(MaintenancePolicy(), lead_time, replacement_cost, failure_cost)
     with common.needs_extra():
         from wearwatch_trainer.export import check_destination
 
@@ -54,31 +72,17 @@ def train_hsmm(
         )
         from wearwatch_trainer import hsmm
 
-        settings = hsmm.choose_settings(recipe, settings_file, states=states, keep=keep or None)
+        settings = hsmm.choose_settings(
+            recipe, settings_file, states=states, keep=keep or None, estimator=estimator
+        )
         if trials:
             from wearwatch_trainer.hsmm.tuning import tune
 
             settings = tune(histories, settings, trials, seed, progress=True)
-    trained = hsmm.train(histories, settings, seed, progress=True)
-    hsmm.write_model(
+    trained = hsmm.train(histories, settings, seed, progress=True, policy=policy)
+    bundle = hsmm.write_model(
         trained,
         out,
         Training(data_sha256=hash_files(files), credit=credit, seed=seed, columns=histories.columns),
     )
-    design = trained.fitted.design
-    if as_json:
-        common.print_json(
-            {
-                "out": out,
-                "kind": "hsmm",
-                "unit": design.unit,
-                "inputs": design.inputs,
-                "metrics": trained.metrics,
-            }
-        )
-    else:
-        common.print_metrics(f"Trained, with times in the unit '{design.unit}'", trained.metrics)
-        common.say(f"The model reads {', '.join(design.inputs)}.")
-        common.say(
-            f"Wrote it to {out}. See what it learned with: wearwatch validate {out} --report report.html"
-        )
+    report_training(out, bundle.manifest, details, as_json)

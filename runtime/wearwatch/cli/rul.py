@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.training import Details, report_training
+from wearwatch.decisions.policy import MaintenancePolicy
 
 
 def register(groups: common.Groups) -> None:
@@ -18,7 +20,7 @@ def train_rul(
     cap: Annotated[
         float | None,
         typer.Option(
-            help="The longest remaining life to tell apart, in the unit of age. Default: from the data."
+            help="Remaining life beyond this is given as 'at least'. Default: the longest in the data."
         ),
     ] = None,
     window: Annotated[
@@ -48,11 +50,27 @@ def train_rul(
     seed: common.Seed = 0,
     credit: common.Credit = None,
     as_json: common.AsJson = False,
+    estimator: Annotated[
+        str | None,
+        typer.Option(
+            metavar="auto|age|trees|network|blend",
+            help="Where remaining life comes from. Default: auto, the one that does best on unseen assets.",
+        ),
+    ] = None,
+    lead_time: common.LeadTime = None,
+    replacement_cost: common.ReplacementCost = None,
+    failure_cost: common.FailureCost = None,
+    details: Details = False,
 ) -> None:
-    """Learn remaining life from the sensor histories of many runs to failure."""
+    """Learn remaining life from the sensor histories of many runs to failure.
+
+    It ends with a verdict: what following the model would have cost on unseen assets, beside a fixed age.
+    The costs and the lead time are for that verdict; the daemon takes its own from its configuration.
+    """
     from wearwatch.bundle import Training, hash_files
     from wearwatch.ingest.histories import Layout, read_histories
 
+    policy = common.with_costs(MaintenancePolicy(), lead_time, replacement_cost, failure_cost)
     with common.needs_extra():
         from wearwatch_trainer.export import check_destination
 
@@ -62,17 +80,15 @@ def train_rul(
         from wearwatch_trainer.rul import choose_settings, train, write_model
 
     settings = choose_settings(
-        architecture, settings_file, cap=cap, window=window, steps=steps, keep=keep or None
+        architecture,
+        settings_file,
+        cap=cap,
+        window=window,
+        steps=steps,
+        keep=keep or None,
+        estimator=estimator,
     )
-    trained = train(histories, settings, seed, progress=True)
+    trained = train(histories, settings, seed, progress=True, policy=policy)
     origin = Training(data_sha256=hash_files(files), credit=credit, seed=seed, columns=histories.columns)
-    write_model(trained, out, origin)
-    inputs, unit = trained.design.inputs, trained.design.unit
-    if as_json:
-        common.print_json(
-            {"out": out, "kind": "rul", "unit": unit, "inputs": inputs, "metrics": trained.metrics}
-        )
-    else:
-        common.print_metrics(f"Trained, with times in the unit '{unit}'", trained.metrics)
-        common.say(f"The model reads {', '.join(inputs)}.")
-        common.say(f"Wrote it to {out}. Try it with: wearwatch predict FILE --model {out} --last")
+    manifest = write_model(trained, out, origin).manifest
+    report_training(out, manifest, details, as_json)

@@ -12,6 +12,7 @@ Positive = Annotated[float, msgspec.Meta(gt=0)]
 NotNegative = Annotated[float, msgspec.Meta(ge=0)]
 Risk = Annotated[float, msgspec.Meta(ge=0.0001, le=0.5)]
 
+NO_RISK_LIMIT = 0.5  # Work is never planned for after the median failure, which leaves the rest to the costs.
 _DEFAULT_LEAD_SHARE = 0.04
 
 
@@ -24,7 +25,9 @@ class MaintenancePolicy(msgspec.Struct, frozen=True, kw_only=True):
     repair_cost: Positive | None = None  # Of an imperfect repair. Read only by a recovery model.
     urgency_cost: NotNegative = 0.0  # Added to work done at the last moment...
     urgency_rate: Positive = 0.1  # ...and falling by exp(-rate) with each unit of life left.
-    risk_limit: Risk = 0.01  # Never plan to run past this probability of failure, whatever the costs.
+    risk_limit: Risk = (
+        NO_RISK_LIMIT  # Never plan to run past this probability of failure, whatever the costs.
+    )
     critical_risk: Risk | None = (
         None  # Of failing within the lead time: past it, the alert is raised anew as critical.
     )

@@ -129,8 +129,9 @@ def _restart_prognosis(asset: Asset) -> None:
     state.track, state.estimate = b"", None
     if group.modifier and group.prognoser and state.age is not None:
         kind, modifier = group.modifier
-        life = modifier.blend(
-            asset.monitoring.state_of(kind), None, np.array([state.age + state.earlier_lives])
-        )
+        repairs = asset.monitoring.state_of(kind)
+        life = modifier.blend(repairs, None, np.array([state.age + state.earlier_lives]))
         if life is not None:
-            state.estimate = estimate_from(life, state.age, group, group.prognoser)
+            state.estimate = estimate_from(
+                life, state.age, group, group.prognoser, modifier.age_given_back(repairs)
+            )

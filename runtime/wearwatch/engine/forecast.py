@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, repeat
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 import numpy as np
 
 from wearwatch.arrays import Floats, Ints
 from wearwatch.decisions.abort import endurance
-from wearwatch.decisions.maintenance import maintenance_time
+from wearwatch.decisions.maintenance import MaintenanceRule
 from wearwatch.decisions.surge import STATE_SIZE, follow_surges, new_surge_state
-from wearwatch.engine.groups import Group
+from wearwatch.engine.cadence import next_sample_in, recent_steps
+from wearwatch.engine.groups import Group, maintenance_rule
 from wearwatch.engine.state import AssetState, Estimate
 from wearwatch.ingest.inputs import Sample
 from wearwatch.ingest.tables import column_key
@@ -38,6 +39,10 @@ class Forecast:
     life: LifeDistribution  # After repairs.
     due_in: Floats
     surges: Floats
+    rule: MaintenanceRule
+    steps: Floats  # [N, 3]: the latest in age.
+    next_sample_in: Floats
+    age_given_back: Floats
     row_states: Floats  # After each row, what the model needs of its state to say which sensors have moved.
     tracks: list[bytes]  # Of each run, as they are stored.
     surge_tracks: list[bytes]
@@ -59,6 +64,9 @@ class Forecast:
                 self.surges[rows].tolist(),
                 _rounded(endurance(self.group.policy.abort, life), life.cap, self.horizon).tolist(),
                 _movements(self.group.explainer, self.group.inputs, self.row_states[rows]),
+                self.next_sample_in[rows].tolist(),
+                map(tuple, self.steps[rows].tolist()),
+                self.age_given_back[rows].tolist(),
             )
         )
 
@@ -87,14 +95,16 @@ def forecast(
     life = _after_repairs(group, prognosis.life, states, modifier_states, starts, ages)
     if not math.isfinite(life.quantiles.sum() + life.mean.sum()):
         raise ArithmeticError("the model gave a remaining life that is not a number")
-    horizon = min(life.cap, model.typical_life)
+    rule = maintenance_rule(model, group.policy, life.cap)
+    horizon = rule.horizon
     life = LifeDistribution(
         _rounded(life.mean, life.cap, horizon), _rounded(life.quantiles, life.cap, horizon), life.cap
     )
     surge_tracks = _stacked(list(map(_surge_track, states)))
     trusted = ~(prognosis.warming_up | prognosis.out_of_range)
     surges = follow_surges(group.policy.surge, horizon, surge_tracks, lengths, ages, life.mean, trusted)
-    due_in = maintenance_time(life, group.policy.maintenance, model.typical_life)
+    due_in = rule.due_in(life, model_ages, prognosis.warming_up, prognosis.out_of_range)
+    steps = recent_steps([own.estimate for own in states], lengths, ages, getattr(model, "usual_step", 0.0))
     return Forecast(
         group,
         horizon,
@@ -104,24 +114,35 @@ def forecast(
         life,
         due_in,
         surges,
+        rule,
+        steps,
+        next_sample_in(steps),
+        ages - model_ages,
         row_states,
         _unstacked(tracks),
         _unstacked(surge_tracks),
     )
 
 
-def estimate_from(life: LifeDistribution, age: float, group: Group, model: Prognoser) -> Estimate:
+def estimate_from(
+    life: LifeDistribution, age: float, group: Group, model: Prognoser, age_given_back: float = 0.0
+) -> Estimate:
     """An estimate that comes from something other than a sample."""
-    due_in = maintenance_time(life, group.policy.maintenance, model.typical_life)
-    return Estimate(age, float(life.mean[0]), life.quantiles[0].tolist(), life.cap, float(due_in[0]))
+    estimate = Estimate(
+        age, float(life.mean[0]), life.quantiles[0].tolist(), life.cap, 0.0, age_given_back=age_given_back
+    )
+    reconsider([estimate], group, model)
+    return estimate
 
 
 def reconsider(estimates: Sequence[Estimate], group: Group, model: Prognoser) -> None:
     """Bring stored estimates in line with today's policy, in place."""
-    means, quantiles = [own.mean for own in estimates], [own.quantiles for own in estimates]
-    life = LifeDistribution(np.array(means), np.array(quantiles), max(own.cap for own in estimates))
-    due_in = maintenance_time(life, group.policy.maintenance, model.typical_life).tolist()
-    lasting = _rounded(endurance(group.policy.abort, life), life.cap, min(life.cap, model.typical_life))
+    fields = attrgetter("mean", "quantiles", "age", "age_given_back", "warming_up", "out_of_range")
+    means, quantiles, ages, given_back, *doubts = map(np.array, zip(*map(fields, estimates), strict=True))
+    life = LifeDistribution(means, quantiles, max(own.cap for own in estimates))
+    rule = maintenance_rule(model, group.policy, life.cap)
+    due_in = rule.due_in(life, ages - given_back, *doubts).tolist()
+    lasting = _rounded(endurance(group.policy.abort, life), life.cap, rule.horizon)
     for own, due, lasts in zip(estimates, due_in, lasting.tolist(), strict=True):
         own.due_in, own.endurance = due, None if own.endurance is None else lasts
 
@@ -145,6 +166,8 @@ def _surge_track(state: AssetState) -> bytes:
 
 
 def _readings(samples: Sequence[Sample], names: tuple[str, ...]) -> Floats:
+    if not names:
+        return np.empty((len(samples), 0))
     pick = itemgetter(*names) if len(names) > 1 else lambda values: (values[names[0]],)
     try:
         rows = [pick(sample.values) for sample in samples]

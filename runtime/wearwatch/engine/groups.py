@@ -6,7 +6,9 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from wearwatch.decisions.contract import LifeModifier, Monitor
+from wearwatch.decisions.maintenance import MaintenanceRule, rule_for
 from wearwatch.decisions.policy import Policy
+from wearwatch.engine.wording import unmet_risk_limit
 from wearwatch.errors import InputError
 from wearwatch.kinds import Model
 from wearwatch.prognostics.contract import Explainer, Prognoser
@@ -53,6 +55,21 @@ class Group:
 
     def serves(self, asset: str) -> bool:
         return is_named_by(asset, self.patterns)
+
+    def warning(self) -> str | None:
+        """What is to be said once of the whole group, and not of each asset."""
+        for model in self.models:
+            if isinstance(model.logic, Prognoser) and (record := getattr(model.logic, "track_record", None)):
+                rule = maintenance_rule(model.logic, self.policy, float(record.cap))
+                if rule.risk_limit != rule.policy.risk_limit:
+                    return unmet_risk_limit(rule, record, model.bundle.name, self.unit)
+        return None
+
+
+def maintenance_rule(model: Prognoser, policy: Policy, cap: float) -> MaintenanceRule:
+    """For estimates with this cap. The horizon is that, or the typical life if it is less."""
+    typical_life, record = model.typical_life, getattr(model, "track_record", None)
+    return rule_for(policy.maintenance, min(cap, typical_life), typical_life, record)
 
 
 def is_named_by(asset: str, patterns: Sequence[str]) -> bool:

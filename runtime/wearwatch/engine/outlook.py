@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import lru_cache
 from operator import itemgetter
 
 import numpy as np
@@ -10,11 +9,14 @@ import numpy as np
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.arrays import Ints
 from wearwatch.decisions.abort import endurance
-from wearwatch.decisions.policy import MaintenancePolicy, Policy
+from wearwatch.decisions.maintenance import MaintenanceRule, Times
+from wearwatch.decisions.policy import Policy
 from wearwatch.engine.forecast import Forecast
+from wearwatch.engine.groups import maintenance_rule
 from wearwatch.engine.mission_watch import abort_grounds, mission_outlook, must_abort
 from wearwatch.engine.quality import doubt
 from wearwatch.engine.state import AssetState, Estimate
+from wearwatch.engine.wording import life_in_words, moved_sentence, why_maintain
 from wearwatch.messages import (
     Action,
     Advice,
@@ -27,11 +29,10 @@ from wearwatch.messages import (
 )
 from wearwatch.prognostics.contract import Prognoser
 from wearwatch.prognostics.distribution import AT_CAP, LEVELS
-from wearwatch.units import amount, spoken
+from wearwatch.units import amount
 
 _P01, _P05, _P50, _P95 = (int(np.searchsorted(LEVELS, level)) for level in (0.01, 0.05, 0.5, 0.95))
 STAYS_CLEAR, STAYS_DUE = 1, 2
-_ADVICE_NOTICE = 0.2  # Of the horizon.
 _shown = itemgetter(_P01, _P05, _P50, _P95)
 
 
@@ -45,12 +46,7 @@ class Outlook:
     """A view of one asset's state, as it is at the moment of asking."""
 
     def __init__(self, state: AssetState, model: Prognoser, policy: Policy) -> None:
-        self._state, self._policy, self._unit, self._typical_life = (
-            state,
-            policy,
-            model.unit,
-            model.typical_life,
-        )
+        self._state, self._model, self._policy, self._unit = state, model, policy, model.unit
 
     def judge(self, verdict: Verdict) -> None:
         state, estimate = self._state, self._state.estimate
@@ -59,7 +55,7 @@ class Outlook:
                 verdict.concerns.append(self._maintenance_concern(estimate))
             elif not self._has_recovered():
                 verdict.held.append(AlertKind.MAINTENANCE_DUE)
-        elif estimate and self._is_due(estimate):
+        elif estimate and self._slack(estimate) < 0:
             verdict.concerns.append(self._maintenance_concern(estimate))
         if state.estimate and state.estimate.surge:
             verdict.concerns.append(self._surge_concern(state.estimate))
@@ -112,8 +108,8 @@ class Outlook:
             return self._advise(Action.KEEP_RUNNING, None, f"There is no estimate yet.{self._caveat()}")
         if estimate.surge:
             return self._advise(Action.INSPECT, 0, self._surge_concern(estimate).message)
-        notice = _notice(self._policy.maintenance, self._horizon(estimate))
-        if estimate.due_in - self._used(estimate) <= notice and not estimate.warming_up:
+        rule = self._rule(estimate)
+        if estimate.due_in - self._used(estimate) <= rule.notice and not estimate.warming_up:
             return self._maintenance_advice(estimate)
         start = "There are too few samples yet for a firm estimate. " if estimate.warming_up else ""
         return self._advise(
@@ -133,35 +129,30 @@ class Outlook:
     def _due_in(self, estimate: Estimate) -> float:
         return max(estimate.due_in - self._used(estimate), 0.0)
 
-    def _horizon(self, estimate: Estimate) -> float:
-        return estimate.cap if estimate.cap < self._typical_life else self._typical_life
+    def _rule(self, estimate: Estimate) -> MaintenanceRule:
+        return maintenance_rule(self._model, self._policy, estimate.cap)
 
-    def _lead_time(self, estimate: Estimate) -> float:
-        return self._policy.maintenance.lead_time_for(self._horizon(estimate))
+    def _next_sample_in(self, estimate: Estimate) -> float:
+        return max(estimate.next_sample_in - self._used(estimate), 0.0)
 
-    def _is_due(self, estimate: Estimate) -> bool:
-        """The far tail of a first or a doubted estimate shows ignorance, not wear, so more must be at risk."""
-        horizon = self._horizon(estimate)
-        raised_within, _ = _thresholds(self._policy, horizon)
-        # Extreme wear is itself out of range, so doubt must not delay the alert of an asset that looks worn.
-        looks_worn = estimate.quantiles[_P50] - self._used(estimate) <= _ADVICE_NOTICE * horizon
-        if estimate.warming_up or (estimate.out_of_range and not looks_worn):
-            return estimate.quantiles[_P05] - self._used(estimate) <= raised_within
-        return self._due_in(estimate) <= raised_within
+    def _slack(self, estimate: Estimate) -> float:
+        due_in = estimate.due_in - self._used(estimate)
+        return _slack(self._rule(estimate), self._policy, due_in, self._next_sample_in(estimate))
 
     def _is_critical(self, estimate: Estimate) -> bool:
         limit = self._policy.maintenance.critical_risk
         if limit is None:
             return False
         return bool(
-            estimate.life_at(self._state.age or 0.0).failure_probability(self._lead_time(estimate))[0] > limit
+            estimate.life_at(self._state.age or 0.0).failure_probability(self._rule(estimate).lead_time)[0]
+            > limit
         )
 
     def _has_recovered(self) -> bool:
         estimate = self._state.estimate
         if estimate is None or self.status() is not Status.OK:
             return False
-        return self._due_in(estimate) > _thresholds(self._policy, self._horizon(estimate))[1]
+        return self._slack(estimate) > self._policy.alerts.deadband * self._rule(estimate).horizon
 
     def _with_doubt(self, sentence: str) -> str:
         doubted = doubt(self._state)
@@ -189,20 +180,23 @@ class Outlook:
             low, median, high, capped = life.p05, life.p50, life.p95, life.capped
         if low >= 10:  # Spoken with no decimals, so a fleet shares its sentences.
             low, median, high = round(low), round(median), round(high)
-        return _life_in_words(low, median, high, capped, self._unit)
+        return life_in_words(low, median, high, capped, self._unit)
 
     def _maintenance_advice(self, estimate: Estimate) -> Advice:
-        due_in, unit = _rounded_down(self._due_in(estimate), self._horizon(estimate)), self._unit
-        when = f"within {amount(due_in, unit)}: after that" if due_in else "now:"
-        reason = f"Maintain {when} the risk of failure outweighs the life gained. {self._life_sentence()}"
-        return self._advise(Action.MAINTAIN, due_in, self._with_doubt(reason + _moved_sentence(estimate)))
+        rule = self._rule(estimate)
+        exact, next_sample_in = self._due_in(estimate), self._next_sample_in(estimate)
+        due_in = _rounded_down(exact, rule.horizon)
+        if rule.slack(due_in, next_sample_in) < 0 <= rule.slack(exact, next_sample_in):
+            due_in = tidy(exact)  # Rounding must not call for an order that the alert does not.
+        reason = f"{why_maintain(rule, estimate, due_in, self._unit)} {self._life_sentence()}"
+        return self._advise(Action.MAINTAIN, due_in, self._with_doubt(reason + moved_sentence(estimate)))
 
     def _maintenance_concern(self, estimate: Estimate) -> Concern:
         advice, life = self._maintenance_advice(estimate), self.remaining_life()
         assert life is not None
         evidence = {
             "due_in": advice.due_in,
-            "lead_time": tidy(self._lead_time(estimate)),
+            "lead_time": tidy(self._rule(estimate).lead_time),
             "rul_p05": life.p05,
             "rul_p50": life.p50,
             "unit": life.unit,
@@ -215,7 +209,7 @@ class Outlook:
         unit = self._unit
         message = (
             f"Inspect now: within a few samples, remaining life fell by {amount(estimate.surge, unit)} more than "
-            f"was used. {self._life_sentence()}{_moved_sentence(estimate)}"
+            f"was used. {self._life_sentence()}{moved_sentence(estimate)}"
         )
         evidence = {"fall": tidy(estimate.surge), "rul_p50": tidy(estimate.quantiles[_P50]), "unit": unit}
         return Concern(AlertKind.DEGRADATION_SURGE, Severity.WARNING, message, evidence)
@@ -232,42 +226,18 @@ class Outlook:
 
 def settled_rows(answer: Forecast) -> Ints:
     """Two flags a row: `judge` is sure to raise nothing, and is sure to leave an open `maintenance_due` as it is."""
-    group, life = answer.group, answer.life
-    raised_within, cleared_beyond = _thresholds(group.policy, answer.horizon)
-    is_plain = (answer.surges == 0) & (not group.monitors)
+    policy, rule = answer.group.policy, answer.rule
+    is_plain = (answer.surges == 0) & (not answer.group.monitors)
     is_plain[list(answer.prognosis.faults)] = False
-    is_doubted = answer.prognosis.warming_up | answer.prognosis.out_of_range
-    stays_clear = np.where(is_doubted, life.quantiles[:, _P05], answer.due_in) > raised_within
-    stays_due = (answer.due_in <= cleared_beyond) & (group.policy.maintenance.critical_risk is None)
-    settled: Ints = is_plain * (STAYS_CLEAR * stays_clear | STAYS_DUE * stays_due)
+    slack = _slack(rule, policy, answer.due_in, answer.next_sample_in)
+    stays_due = (slack <= policy.alerts.deadband * rule.horizon) & (policy.maintenance.critical_risk is None)
+    settled: Ints = is_plain * (STAYS_CLEAR * (slack >= 0) | STAYS_DUE * stays_due)
     return settled
 
 
-def _notice(policy: MaintenancePolicy, horizon: float) -> float:
-    """How long before it is due the advice turns to maintenance."""
-    return max(2 * policy.lead_time_for(horizon), _ADVICE_NOTICE * horizon)
-
-
-def _thresholds(policy: Policy, horizon: float) -> tuple[float, float]:
-    """The due times at which `maintenance_due` is raised and cleared. Its on delay must not eat the lead time."""
-    raised = policy.maintenance.lead_time_for(horizon) + policy.alerts.on_delay.get(
-        AlertKind.MAINTENANCE_DUE, 0.0
-    )
-    return raised, raised + policy.alerts.deadband * horizon
-
-
-@lru_cache(maxsize=8_192)
-def _life_in_words(low: float, median: float, high: float, capped: bool, unit: str) -> str:
-    if capped:
-        return (
-            f"Remaining life is probably {amount(median, unit)} or more, and 95% sure to reach {spoken(low)}."
-        )
-    return f"Remaining life is about {amount(median, unit)} (90% between {spoken(low)} and {spoken(high)})."
-
-
-def _moved_sentence(estimate: Estimate) -> str:
-    moves = ", ".join([f"{own.sensor} {'up' if own.deviations > 0 else 'down'}" for own in estimate.moved])
-    return f" Sensors that have moved most: {moves}." if moves else ""
+def _slack(rule: MaintenanceRule, policy: Policy, due_in: Times, next_sample_in: Times) -> Times:
+    """`maintenance_due` is raised when this is below 0, and cleared when it is above the deadband."""
+    return rule.slack(due_in, next_sample_in, policy.alerts.on_delay.get(AlertKind.MAINTENANCE_DUE, 0.0))
 
 
 def _rounded_down(value: float, horizon: float) -> float:

@@ -23,6 +23,9 @@ class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
     surge: float = 0.0  # The life lost in a surge that is still recent.
     endurance: float | None = None
     moved: tuple[Movement, ...] = ()
+    next_sample_in: float = 0.0
+    steps: tuple[float, ...] = ()  # The last three in age, from one sample to the next.
+    age_given_back: float = 0.0  # By repairs.
 
     def life_at(self, age: float) -> LifeDistribution:
         """What is left of it at a later age, with no sample since."""

@@ -144,7 +144,7 @@ def _read_file(
     unit = layout.time_unit or named_unit or usual_unit or ("hour" if is_dated else "cycle")
     times = table.times(time_column, layout.date_order) if time_column else None
     ages = _elapsed(table, times, unit) if is_dated and times is not None else _ages(table, age_column)
-    values = np.column_stack([table.numbers(column) for column in columns.values()])
+    values = np.column_stack([np.empty((len(table), 0)), *map(table.numbers, columns.values())])
     flags = _failure_flags(table, failed_column) if failed_column else None
     assets = []
     for asset, rows in _rows_by_asset(table, asset_column).items():

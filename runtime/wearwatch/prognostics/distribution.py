@@ -81,8 +81,8 @@ class LifeDistribution:
 
 
 def life_used_up_to(quantiles: Floats) -> Floats:
-    """E[min(life, q)] for each quantile q: the area under the survival curve up to it."""
+    """E[min(life, q)] for each quantile q: the area under the survival curve up to it. The last may be left out."""
     widths = np.diff(quantiles, axis=1, prepend=0.0)
     mean_survival = 1 - (_LEVELS_FROM_ZERO[:-1] + LEVELS) / 2
-    area: Floats = np.cumsum(widths * mean_survival, axis=1)
+    area: Floats = np.cumsum(widths * mean_survival[: widths.shape[1]], axis=1)
     return area

@@ -21,10 +21,12 @@ _HOLD, _LONGEST_HOLD = 5, 20
 _GAP_HOLD = 10
 _GAP_STEPS = 10
 _LEAST_FROZEN = 10
+_OFTEN = 0.02  # Of the rows.
 # So many widths of its range away, a reading is no longer wear but a wrong unit or a broken sensor.
 _WILD = 2.0
 _DISCORD_WEIGHT = 0.2
 _DISCORD_MARGIN = 1.6
+_DISCORD_FOLDS = 5  # Fewer assets than this cannot show how sensors differ from one to the next.
 _NAMED = 6
 # Models smooth by age. Over samples under half the usual step apart, that may trail by this share of a range.
 _HURRIED, _SMOOTHING, _LONGEST_LAG = 0.5, 0.1, 0.09
@@ -53,7 +55,11 @@ class Limits:
     discord: Floats
     # [F]: so many missing readings in a row are no fault. More for a sensor that is read only now and then.
     bridged: Floats | float = BRIDGED_SAMPLES
-    rounding: Floats | float = 0.0  # [F]: how far past its range rounding alone may put a coarse sensor
+    rounding: Floats | float = (
+        0.0  # [F]: how far past its range a reading is no fault, by rounding or by habit
+    )
+    # [F]: a counter may stand still or rise to any height. Past its range it is held at the edge, with no fault.
+    counting: Bools | bool = False
 
     @classmethod
     def stated(
@@ -82,15 +88,21 @@ class Limits:
         starts = np.cumsum(lengths)[:-1]
         steps = np.concatenate([np.diff(run) for run in np.split(ages, starts)])
         usual = float(np.median(steps))
+        runs = np.split(readings, starts)
+        counting = counters(runs)
         return cls(
             low - margin,
             high + margin,
-            _frozen_after(np.split(readings, starts)),
+            np.where(counting, math.inf, _frozen_after(runs)),
             np.array([usual, max(_GAP_STEPS * usual, 1.5 * float(np.quantile(steps, 0.999)))]),
             centre,
-            _discord(lengths, readings - centre[regimes], margin) / (_DISCORD_MARGIN + 2 * (room - 0.25)),
-            _bridged(np.split(readings, starts)),
-            np.minimum([2 * _resolution(column) for column in readings.T], margin),
+            _discord(lengths, readings - centre[regimes], margin, ~counting)
+            / (_DISCORD_MARGIN + 2 * (room - 0.25)),
+            _bridged(runs),
+            np.maximum(
+                np.minimum([2 * _resolution(column) for column in readings.T], margin), _stray(runs, margin)
+            ),
+            counting,
         )
 
 
@@ -121,6 +133,7 @@ class Guard:
         self.note_size = count + 1
         widths = (limits.high - limits.low).max(axis=0)
         self._wild, self._longest_lag = _WILD * widths, _LONGEST_LAG * widths
+        self._has_counters = bool(np.any(limits.counting))
         self._quorum = max(count / 3, min(count, 2))
         self._usual_step, self._longest_step = limits.steps.tolist()
         (
@@ -166,6 +179,8 @@ class Guard:
 
         usable = np.minimum(np.maximum(readings, limits.low[regime]), limits.high[regime])
         excess, frozen = np.abs(readings - usable), repeats >= limits.frozen_after
+        if self._has_counters:
+            excess[limits.counting & (readings > usable)] = 0.0
         usable[frozen | (excess > self._wild)] = np.nan
 
         causes = np.where(
@@ -190,6 +205,8 @@ class Guard:
 
     def _blame_discord(self, discord: Floats, deviations: Floats, weights: Floats, causes: Ints) -> None:
         """One drifting sensor puts others at odds with it, so only the worst is named."""
+        if self._has_counters:
+            deviations = np.where(self._limits.counting, 0.0, deviations)
         _smooth_discord(discord, (deviations[:, None, :] @ self._limits.discord)[:, 0], weights)
         size = np.abs(discord)
         if size.max() > 1:
@@ -252,29 +269,71 @@ def _frozen_after(runs: Sequence[Floats]) -> Floats:
     return limits
 
 
+def counters(runs: Sequence[Floats]) -> Bools:
+    """The sensors that count events: whole numbers from 0 up, which mostly stand still and else mostly rise."""
+    readings, changes = np.concatenate(runs), np.concatenate([np.diff(run, axis=0) for run in runs])
+    still, rises, falls = ((np.sign(changes) == sign).sum(axis=0) for sign in (0, 1, -1))
+    counts = np.isnan(readings) | (readings == np.abs(readings.round()))
+    # A state that flips, or a coarse sensor that flickers, falls as often as it rises.
+    counting: Bools = (counts.mean(axis=0) > 0.99) & (still > rises + falls) & (rises > 1.25 * falls)
+    return counting
+
+
+def _stray(runs: Sequence[Floats], margin: Floats) -> Floats:
+    """Where one asset went far beyond all the others, the next may go as far beyond it."""
+    if len(runs) < 2:
+        return np.zeros(len(margin))
+    extremes = np.array([[np.fmax.reduce(sign * run, axis=0) for run in runs] for sign in (1, -1)])
+    second, first = np.sort(np.nan_to_num(extremes, nan=-1e300), axis=1)[:, -2:].transpose(1, 0, 2)
+    stray: Floats = np.clip(
+        2 * np.where(second > -1e300, first - second, 0.0).max(axis=0) - margin, 0.0, None
+    )
+    return stray
+
+
 def _resolution(column: Floats) -> float:
     return float(np.diff(np.unique(column[~np.isnan(column)])).min(initial=math.inf))
 
 
 def _bridged(runs: Sequence[Floats]) -> Floats:
-    """Twice each sensor's usual longest wait between two readings. A rare outage in training sets no standard."""
+    """Twice each sensor's usual longest wait between two readings. A rare outage in training sets no standard.
+
+    A sensor that many assets do without, for good or until it is fitted, may be missing for any time.
+    """
     limits = np.full(runs[0].shape[1], float(BRIDGED_SAMPLES))
     for sensor in range(len(limits)):
-        waits = np.concatenate([np.diff(np.flatnonzero(~np.isnan(run[:, sensor]))) - 1 for run in runs])
+        read = [np.flatnonzero(~np.isnan(run[:, sensor])) for run in runs]
+        waits = np.concatenate([np.diff(rows) - 1 for rows in read])
         if len(waits):
             limits[sensor] = max(limits[sensor], 2 * float(np.quantile(waits, 0.999)))
+        stretches = (
+            np.diff(rows, prepend=-1, append=len(run)) - 1 for rows, run in zip(read, runs, strict=True)
+        )
+        without = np.array([np.maximum(own - limits[sensor], 0).sum() for own in stretches])
+        if np.count_nonzero(without) > 1 and without.sum() > _OFTEN * sum(map(len, runs)):
+            limits[sensor] = math.inf
     return limits
 
 
-def _discord(lengths: Sequence[int] | Ints, deviations: Floats, margin: Floats) -> Floats:
+def _discord(lengths: Sequence[int] | Ints, deviations: Floats, margin: Floats, compared: Bools) -> Floats:
+    discord = np.zeros((len(compared), len(compared)))
+    discord[np.ix_(compared, compared)] = _discord_among(lengths, deviations[:, compared], margin[compared])
+    return discord
+
+
+def _discord_among(lengths: Sequence[int] | Ints, deviations: Floats, margin: Floats) -> Floats:
     """Each sensor less its regression on the others, scaled so that the worst smoothed value seen is 1."""
     count = deviations.shape[1]
     whole = deviations[~np.isnan(deviations).any(axis=1)] / margin
-    if count < 3 or len(whole) < 20 * count:
+    if count < 3 or len(lengths) < _DISCORD_FOLDS or len(whole) < 20 * count:
         return np.zeros((count, count))
-    precision = np.linalg.inv(whole.T @ whole / len(whole) + 1e-3 * np.eye(count))
-    to_residuals = precision / np.diag(precision) / margin[:, None]
-    residuals = deviations @ to_residuals
+    to_residuals = _regression(whole, margin)
+    # Each asset is also set against a regression that has not seen it, as the next one will be.
+    folds = np.repeat(np.arange(len(lengths)) % _DISCORD_FOLDS, lengths)
+    residuals, is_whole = deviations @ to_residuals, ~np.isnan(deviations).any(axis=1)
+    for fold in np.unique(folds):
+        if len(others := deviations[is_whole & (folds != fold)] / margin) >= 10 * count:
+            residuals[folds == fold] = deviations[folds == fold] @ _regression(others, margin)
     smoothed, worst = np.zeros((len(lengths), count)), np.full(count, 0.1)
     for runs, rows in lockstep(lengths):
         own = smoothed[runs]
@@ -283,3 +342,9 @@ def _discord(lengths: Sequence[int] | Ints, deviations: Floats, margin: Floats) 
         worst = np.maximum(worst, np.abs(own).max(axis=0))
     scaled: Floats = to_residuals / worst
     return scaled
+
+
+def _regression(whole: Floats, margin: Floats) -> Floats:
+    precision = np.linalg.inv(whole.T @ whole / len(whole) + 1e-3 * np.eye(len(margin)))
+    to_residuals: Floats = precision / np.diag(precision) / margin[:, None]
+    return to_residuals

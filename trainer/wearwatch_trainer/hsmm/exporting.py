@@ -18,6 +18,7 @@ from wearwatch_trainer.hsmm.encoding import encode
 from wearwatch_trainer.hsmm.network import Encoder
 from wearwatch_trainer.hsmm.settings import Settings
 from wearwatch_trainer.hsmm.training import HeldOut, Trained
+from wearwatch_trainer.selection.exporting import ChoiceFiles
 
 CHECKPOINT_FILE = "checkpoint.npz"
 # For the report: how the encoder saw each training run, and how each was judged when held out.
@@ -31,6 +32,11 @@ _HELD_OUT_ROWS = 50
 
 def write_model(trained: Trained, out: Path, training: Training | None = None) -> Bundle:
     """`training` gives the data's hash, credit and columns, and the seed. The settings are added to it."""
+    training = msgspec.structs.replace(training or Training(), settings=msgspec.to_builtins(trained.settings))
+    chosen = ChoiceFiles.of(trained.selection)
+    if chosen.is_by_age:
+        return chosen.write_alone(out, "hsmm", training, trained.metrics)
+    assert trained.fitted is not None
     fitted, windows, names = trained.fitted, trained.fitted.windows, np.array(trained.assets)
     observations, clusters, features = encode(fitted.encoder, windows.readings, windows.ages)
     tables: dict[str, Mapping[str, Any]] = {
@@ -53,15 +59,16 @@ def write_model(trained: Trained, out: Path, training: Training | None = None) -
         "window": windows.readings[rows].astype(np.float32),
         "age": windows.ages[rows].astype(np.float32),
     }
-    training = msgspec.structs.replace(training or Training(), settings=msgspec.to_builtins(trained.settings))
-    return _write(out, fitted.design, fitted.encoder, examples, tables, training, trained.metrics)
+    return _write(out, fitted.design, fitted.encoder, examples, tables, training, trained.metrics, chosen)
 
 
 def export(bundle: Bundle, out: Path) -> Bundle:
-    manifest = bundle.manifest
+    manifest, chosen = bundle.manifest, ChoiceFiles.stored(bundle)
+    if chosen.is_by_age:
+        return chosen.write_alone(out, "hsmm", manifest.training, manifest.metrics)
     tables = {name: bundle.tables(name) for name in manifest.files if name.endswith(".npz")}
     design = bundle.document(files.DESIGN_FILE, Design)
-    return _write(out, design, *from_checkpoint(bundle), tables, manifest.training, manifest.metrics)
+    return _write(out, design, *from_checkpoint(bundle), tables, manifest.training, manifest.metrics, chosen)
 
 
 def from_checkpoint(bundle: Bundle) -> tuple[Encoder, dict[str, NDArray[Any]]]:
@@ -92,15 +99,19 @@ def _write(
     tables: Mapping[str, Mapping[str, Any]],
     training: Training,
     metrics: Mapping[str, Any],
+    chosen: ChoiceFiles,
 ) -> Bundle:
     return write_bundle(
         out,
         kind="hsmm",
         time_unit=design.unit,
         inputs=[ModelInput(name) for name in design.inputs],
-        graphs={files.GRAPH_FILE: to_onnx(encoder, examples, ["observation", "cluster", "features"])},
-        tables={**tables, CHECKPOINT_FILE: weights_of(encoder) | examples},
-        documents={files.DESIGN_FILE: design, _SETTINGS_FILE: encoder.settings},
+        graphs={
+            files.GRAPH_FILE: to_onnx(encoder, examples, ["observation", "cluster", "features"]),
+            **chosen.graphs,
+        },
+        tables={**tables, **chosen.tables, CHECKPOINT_FILE: weights_of(encoder) | examples},
+        documents={files.DESIGN_FILE: design, _SETTINGS_FILE: encoder.settings, **chosen.documents},
         training=training,
         metrics=metrics,
     )

@@ -1,11 +1,13 @@
 """One model from one set of runs: the signals, the windows, the encoder, EM, and the chain."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import InputError
+from wearwatch.prognostics.chosen.calibration import Guess
 from wearwatch.prognostics.contract import advance_runs, lockstep
 from wearwatch.prognostics.distribution import LifeDistribution
 from wearwatch.prognostics.hsmm import HsmmModel
@@ -19,7 +21,7 @@ from wearwatch_trainer.hsmm.network import Encoder
 from wearwatch_trainer.hsmm.settings import Settings
 from wearwatch_trainer.hsmm.smoothing import chain_of, normal_points
 from wearwatch_trainer.rul.channels import Signals, find_signals
-from wearwatch_trainer.rul.runs import Runs
+from wearwatch_trainer.runs import Runs
 
 _CHANNELS = 6
 _OFFSET_POINTS = 13
@@ -62,14 +64,24 @@ class Fitted:
 
     def predict(self, material: Material) -> LifeDistribution:
         """At every row, by the daemon's own filter."""
-        signals, runs = self.signals, material.runs
-        model = HsmmModel(
-            self.design, signals.sensors, signals.limits, self.scatter, self.chain, self.observe
-        )
-        states = np.tile(model.new_state(), (len(runs.lengths), 1))
-        return model.assess(
-            advance_runs(model, states, runs.lengths, runs.ages, material.columns(signals.inputs))
+        runs = material.runs
+        return self._model.assess(
+            self._features(runs.lengths, runs.ages, material.columns(self.signals.inputs))
         ).life
+
+    def guess(self, material: Material, rows: Ints, lengths: Ints, offset: float) -> Guess:
+        """At each of `rows`, which are stretches of the runs, end to end."""
+        readings = material.columns(self.signals.inputs)[rows]
+        return self._model.guess(self._features(lengths, material.runs.ages[rows], readings), offset)
+
+    @cached_property
+    def _model(self) -> HsmmModel:
+        signals = self.signals
+        return HsmmModel(self.design, signals.sensors, signals.limits, self.scatter, self.chain, self.observe)
+
+    def _features(self, lengths: Ints, ages: Floats, readings: Floats) -> Floats:
+        states = np.tile(self._model.new_state(), (len(lengths), 1))
+        return advance_runs(self._model, states, lengths, ages, readings)
 
 
 def fit_model(material: Material, settings: Settings, seed: int) -> Fitted:

@@ -14,9 +14,12 @@ _Rate = Annotated[float, msgspec.Meta(gt=0, le=1)]
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True):
     keep: tuple[str, ...] = ()  # Columns to read even if they look useless, or too good to be true.
+    estimator: Literal["auto", "age", "trees", "hsmm", "blend"] = "auto"  # auto: the best on unseen runs.
     ticks: Annotated[int, msgspec.Meta(ge=24, le=150)] = 50  # In a typical life.
     slots: Annotated[int, msgspec.Meta(ge=1, le=64)] = 2  # The ticks in the encoder's window.
-    folds: Annotated[int, msgspec.Meta(ge=0)] = 5  # Of runs held out in turn. 0: none, and no widening.
+    folds: Annotated[int, msgspec.Meta(ge=0)] = (
+        5  # Of runs held out in turn. 0: none, and no calibration or verdict.
+    )
 
     hidden_units: Annotated[int, msgspec.Meta(ge=2, le=512)] = 32
     features: Annotated[int, msgspec.Meta(ge=1, le=64)] = 6
@@ -44,6 +47,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.folds == 1:
             raise ValueError("one fold would hold out every run, so folds must be 0, or 2 or more")
+        if not self.folds and self.estimator not in ("auto", "hsmm"):
+            raise ValueError(
+                f"the estimator '{self.estimator}' is fitted on held-out runs, so folds cannot be 0"
+            )
 
 
 RECIPES = {

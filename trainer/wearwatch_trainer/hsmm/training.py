@@ -1,24 +1,33 @@
-"""`train hsmm`: the model from all runs, with its intervals checked on runs that were held out in turn."""
+"""`train hsmm`: the model from all runs, calibrated and judged on runs that were held out in turn."""
 
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from wearwatch.arrays import Floats, Ints
+from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.errors import InputError
 from wearwatch.evaluation.accuracy import rmse
 from wearwatch.ingest.histories import Histories
+from wearwatch.prognostics.chosen.calibration import Guess
 from wearwatch.prognostics.distribution import LifeDistribution
 from wearwatch.prognostics.hsmm.model import widened
 from wearwatch.progress import progress_bar
 from wearwatch_trainer.hsmm.fitting import Fitted, Material, fit_model
+from wearwatch_trainer.hsmm.lives import LifeLaw
 from wearwatch_trainer.hsmm.settings import Settings
-from wearwatch_trainer.rul.runs import Runs
 from wearwatch_trainer.rul.screening import screen_columns, without_short
+from wearwatch_trainer.rul.spikes import without_spikes
+from wearwatch_trainer.runs import Runs
+from wearwatch_trainer.seeding import seeded
+from wearwatch_trainer.selection.choosing import Learner, Selection, choose
+from wearwatch_trainer.selection.groundwork import NoSignalError, sensors_if_any, undecided
+from wearwatch_trainer.selection.views import Views, spans_of
 
 log = logging.getLogger(__name__)
 
@@ -47,47 +56,121 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class Trained:
-    fitted: Fitted
+    fitted: Fitted | None  # None where no sensor is of use.
     settings: Settings
     assets: tuple[str, ...]
     held_out: HeldOut | None
     metrics: dict[str, Any]
+    selection: Selection | None = None
 
 
-def train(histories: Histories, settings: Settings, seed: int = 0, *, progress: bool = False) -> Trained:
-    assets, material = screened(histories, settings)
-    failures = int(material.runs.failed.sum())
-    with progress_bar("Training", 1 + min(settings.folds, failures), visible=progress) as advance:
-        fitted = fit_model(material, settings, seed)
-        advance("on all runs")
-        held_out = hold_out(material, settings, seed, advance) if settings.folds else None
+def train(
+    histories: Histories,
+    settings: Settings,
+    seed: int = 0,
+    *,
+    progress: bool = False,
+    policy: MaintenancePolicy | None = None,
+) -> Trained:
+    """`policy` gives the costs and the lead time for the verdict. The model serves any others too."""
+    assets, runs = _long_enough(histories)
+    failures, law = int(runs.failed.sum()), LifeLaw.fitted(runs.last_ages, runs.failed)
     metrics: dict[str, Any] = {
         "failures": failures,
         "still_running": len(assets) - failures,
-        "typical_life": fitted.design.typical_life,
-        "em_iterations": len(fitted.log_likelihoods) - 1,
+        "typical_life": law.mean,
     }
-    if held_out:
-        tick, unwidened = fitted.design.tick, held_out.coverage(held_out.life)
-        widening = next(
-            (own for own in _WIDENINGS if held_out.coverage(widened(held_out.life, own, tick)) >= _COVERAGE),
-            _WIDENINGS[-1],
+    if failures >= _MANY_FAILURES:
+        log.info("With %d runs to failure, `train rul` is likely to do better.", failures)
+    with progress_bar("Training", 1 + min(settings.folds, failures), visible=progress) as advance:
+        learned = sensors_if_any(
+            partial(_learn, histories, runs, settings, seed, advance), settings.estimator
         )
-        fitted = replace(fitted, design=msgspec.structs.replace(fitted.design, widening=float(widening)))
-        held_out = replace(held_out, life=widened(held_out.life, widening, tick))
-        metrics["held_out"] = {
-            "rmse": rmse(held_out.life.mean, held_out.truth),
-            "rmse_by_age_alone": rmse(held_out.by_age, held_out.truth),
-            "coverage_90_before_widening": unwidened,
-            "widening": float(widening),
-            "coverage_90": held_out.coverage(held_out.life),
-        }
-    _warn(metrics)
-    return Trained(fitted, settings, assets, held_out, metrics)
+    choice = undecided(runs, (), histories.time_unit, law.mean, law.spread)
+    if learned is None:
+        with seeded(seed) as random:
+            selection = choose(runs, choice, None, settings.estimator, policy, random)
+        return Trained(None, settings, assets, None, selection.metrics | metrics, selection)
+    fitted, folds = learned
+    metrics["em_iterations"] = len(fitted.log_likelihoods) - 1
+    if folds is None:
+        return Trained(fitted, settings, assets, None, metrics)
+    alone, tick = folds.held_out(), fitted.design.tick
+    widening = next(
+        (own for own in _WIDENINGS if alone.coverage(widened(alone.life, own, tick)) >= _COVERAGE),
+        _WIDENINGS[-1],
+    )
+    fitted = replace(fitted, design=msgspec.structs.replace(fitted.design, widening=float(widening)))
+    choice = msgspec.structs.replace(
+        choice, inputs=fitted.signals.inputs, life_spread=law.spread * float(widening)
+    )
+    learner = Learner("hsmm", np.arange(len(assets)), partial(folds.guess, choice.offset))
+    with seeded(seed) as random:
+        selection = choose(fitted.signals.runs, choice, learner, settings.estimator, policy, random)
+    held_out = _as_chosen(selection)
+    metrics["held_out"] = {
+        "rmse": rmse(held_out.life.mean, held_out.truth),
+        "rmse_by_age_alone": rmse(held_out.by_age, held_out.truth),
+        "coverage_90_before_widening": alone.coverage(alone.life),
+        "widening": float(widening),
+        "coverage_90": held_out.coverage(held_out.life),
+    }
+    return Trained(fitted, settings, assets, held_out, selection.metrics | metrics, selection)
 
 
 def screened(histories: Histories, settings: Settings) -> tuple[tuple[str, ...], Material]:
     """The names of the assets that are fit to learn from, and their usable columns."""
+    assets, runs = _long_enough(histories)
+    return assets, _material(histories, runs, settings)
+
+
+def hold_out(
+    material: Material, settings: Settings, seed: int, advance: Callable[[str], None] = lambda note: None
+) -> HeldOut:
+    return _Folds(material, settings, seed, advance).held_out()
+
+
+class _Folds:
+    """Everything is learned again in each fold, from the choice of sensors on."""
+
+    def __init__(
+        self, material: Material, settings: Settings, seed: int, advance: Callable[[str], None]
+    ) -> None:
+        count = min(max(settings.folds, 2), int(material.runs.failed.sum()))
+        self._material, self._folds, self._models = material, spans_of(material.runs).folds(count), []
+        for fold in range(count):
+            others = material.of_assets(self._folds != fold)
+            try:
+                self._models.append(fit_model(others, settings, seed))
+            except NoSignalError:  # What all runs together show, fewer may not.
+                self._models.append(
+                    fit_model(replace(others, kept=np.ones_like(others.kept)), settings, seed)
+                )
+            advance("with runs held out")
+
+    def held_out(self) -> HeldOut:
+        material, runs = self._material, self._material.runs
+        rows, lives, by_age = [], [], []
+        for fold, fitted in enumerate(self._models):
+            own = (self._folds == fold) & runs.failed
+            rows.append(np.flatnonzero(own[runs.assets]))
+            lives.append(fitted.predict(material.of_assets(own)))
+            by_age.append(fitted.law.remaining(runs.ages[rows[-1]]).mean)
+        held = np.concatenate(rows)
+        life = LifeDistribution.pooled(lives)
+        return HeldOut(runs.assets[held], runs.ages[held], runs.remaining[held], life, np.concatenate(by_age))
+
+    def guess(self, offset: float, views: Views) -> Guess:
+        guesses, folds = np.empty((2, len(views.rows))), self._folds[views.assets]
+        for fold, fitted in enumerate(self._models):
+            if (own := folds == fold).any():
+                guesses[:, own] = fitted.guess(
+                    self._material, views.rows[own], views.lengths[own[views.starts]], offset
+                )
+        return Guess(*guesses)
+
+
+def _long_enough(histories: Histories) -> tuple[tuple[str, ...], Runs]:
     assets = without_short(histories, _LEAST_SAMPLES)
     failures = sum(history.failed for history in assets)
     if failures < _LEAST_FAILURES:
@@ -95,39 +178,30 @@ def screened(histories: Histories, settings: Settings) -> tuple[tuple[str, ...],
             f"The data has {failures} run(s) to failure, and `train hsmm` needs at least {_LEAST_FAILURES}. Give "
             "more files or, if one file holds several assets, name their column with --asset-column."
         )
-    material = Material(*screen_columns(histories.names, Runs.of(assets), settings.keep), histories.time_unit)
-    return tuple(history.asset for history in assets), material
+    return tuple(history.asset for history in assets), Runs.of(assets)
 
 
-def hold_out(
-    material: Material, settings: Settings, seed: int, advance: Callable[[str], None] = lambda note: None
-) -> HeldOut:
-    """Everything is learned again in each fold, from the choice of sensors on."""
-    runs = material.runs
-    folds = np.where(runs.failed, (np.cumsum(runs.failed) - 1) % max(settings.folds, 2), -1)
-    rows, lives, by_age = [], [], []
-    for fold in range(folds.max() + 1):
-        fitted = fit_model(material.of_assets(folds != fold), settings, seed)
-        rows.append(np.flatnonzero(folds[runs.assets] == fold))
-        lives.append(fitted.predict(material.of_assets(folds == fold)))
-        by_age.append(fitted.law.remaining(runs.ages[rows[-1]]).mean)
-        advance("with runs held out")
-    held = np.concatenate(rows)
+def _material(histories: Histories, runs: Runs, settings: Settings) -> Material:
+    names, runs, kept = screen_columns(histories.names, runs, settings.keep)
+    return Material(names, without_spikes(runs), kept, histories.time_unit)
+
+
+def _learn(
+    histories: Histories, runs: Runs, settings: Settings, seed: int, advance: Callable[[str], None]
+) -> tuple[Fitted, _Folds | None]:
+    material = _material(histories, runs, settings)
+    fitted = fit_model(material, settings, seed)
+    advance("on all runs")
+    return fitted, _Folds(material, settings, seed, advance) if settings.folds else None
+
+
+def _as_chosen(selection: Selection) -> HeldOut:
+    views = selection.views.as_recorded()
+    rows = np.flatnonzero(views.failed)
     return HeldOut(
-        runs.assets[held],
-        runs.ages[held],
-        runs.remaining[held],
-        LifeDistribution.pooled(lives),
-        np.concatenate(by_age),
+        views.assets[rows],
+        views.ages[rows],
+        views.remaining[rows],
+        selection.life.take(rows),
+        selection.by_age.mean[rows],
     )
-
-
-def _warn(metrics: dict[str, Any]) -> None:
-    if metrics["failures"] >= _MANY_FAILURES:
-        log.info("With %d runs to failure, `train rul` is likely to do better.", metrics["failures"])
-    if (figures := metrics.get("held_out")) and figures["rmse"] >= figures["rmse_by_age_alone"]:
-        log.warning(
-            "Warning: on held-out runs the model does no better than age alone (RMSE %.4g against %.4g). "
-            "Either these lives are much alike, or the sensors say little about the life that remains.",
-            *(figures["rmse"], figures["rmse_by_age_alone"]),
-        )

@@ -14,6 +14,7 @@ from wearwatch.prognostics.hsmm.design import Design
 from wearwatch_trainer.export.graphs import check_parity
 from wearwatch_trainer.hsmm import plots
 from wearwatch_trainer.hsmm.exporting import COURSES_FILE, HELD_OUT_FILE, from_checkpoint
+from wearwatch_trainer.selection.exporting import ChoiceFiles
 from wearwatch_trainer.validation.results import Check, Evidence, Findings, Plot
 
 _LEAST_COVERAGE = 0.8
@@ -21,6 +22,9 @@ _AGES = np.linspace(0.0, 1.0, 21)
 
 
 def validate(bundle: Bundle, evidence: Evidence) -> Findings:
+    chosen = ChoiceFiles.stored(bundle)
+    if chosen.is_by_age:
+        return Findings()
     design, chain = bundle.document(files.DESIGN_FILE, Design), Chain(**bundle.tables(files.CHAIN_FILE))
     graph, (encoder, examples) = bundle.graph(files.GRAPH_FILE), from_checkpoint(bundle)
     courses = bundle.tables(COURSES_FILE)
@@ -28,7 +32,8 @@ def validate(bundle: Bundle, evidence: Evidence) -> Findings:
         [
             check_parity(files.GRAPH_FILE, encoder, graph, examples),
             _check_monotonic(graph, examples),
-            _check_wear(chain),
+            *([] if chosen.choice and chosen.choice.estimator == "trees" else [_check_wear(chain)]),
+            *chosen.checks(bundle),
         ],
         plots=[
             Plot(
@@ -47,7 +52,7 @@ def validate(bundle: Bundle, evidence: Evidence) -> Findings:
     )
     if figures := bundle.manifest.metrics.get("held_out"):
         detail = (
-            f"the 90% interval, widened {figures['widening']:.2f} times, covers {figures['coverage_90']:.0%} of "
+            f"the 90% interval covers {figures['coverage_90']:.0%} of "
             f"the held-out runs; at least {_LEAST_COVERAGE:.0%} is asked"
         )
         findings.checks.append(Check("held-out coverage", figures["coverage_90"] >= _LEAST_COVERAGE, detail))

@@ -4,16 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigh, null_space
+from scipy.stats import rankdata
 
 from wearwatch.arrays import Bools, Floats, Ints
-from wearwatch.errors import InputError
 from wearwatch.prognostics.guard import Limits
 from wearwatch.prognostics.rul.sensors import Sensors
 from wearwatch_trainer.rul.regimes import find_regimes, regime_means
-from wearwatch_trainer.rul.runs import Runs
+from wearwatch_trainer.runs import Runs
+from wearwatch_trainer.selection.groundwork import NoSignalError
 
 # Shares of a variance that carry over from one sample to the next. White noise has none.
 _INFORMATIVE = 0.15
+_BY_CHANCE = 4.0  # Standard errors.
 _NOISE_FLOOR = 1e-3
 _EXPLAINS_NOISE = 0.5
 _TRIED_OUTAGES = 1000
@@ -31,7 +33,8 @@ class Signals:
     regimes: Ints
 
 
-def find_signals(names: tuple[str, ...], runs: Runs, kept: Bools, most_channels: int) -> Signals:
+def standardisation(runs: Runs) -> tuple[Sensors, Ints, Bools]:
+    """Sensors with no channels yet, each row's regime, and which columns define the regimes."""
     regimes, settings = find_regimes(runs)
     centre = regime_means(runs.readings, regimes)
     variance = regime_means((runs.readings - centre[regimes]) ** 2, regimes)
@@ -39,15 +42,20 @@ def find_signals(names: tuple[str, ...], runs: Runs, kept: Bools, most_channels:
     spread = np.sqrt(
         np.maximum(variance, 0.1 * variance.mean(axis=0) + 1e-12 * np.nanvar(runs.readings, axis=0))
     )
-    is_setting = np.isin(np.arange(len(names)), settings)
+    is_setting = np.isin(np.arange(runs.readings.shape[1]), settings)
     votes = np.where(is_setting, _REGIME_VOTES, 1.0)
-    everything = Sensors(centre, spread, votes, *np.zeros((3, 0)))
+    return Sensors(centre, np.where(spread > 0, spread, 1.0), votes, *np.zeros((3, 0))), regimes, is_setting
+
+
+def find_signals(names: tuple[str, ...], runs: Runs, kept: Bools, most_channels: int) -> Signals:
+    everything, regimes, is_setting = standardisation(runs)
+    centre, spread, votes = everything.centre, everything.spread, everything.votes
     found = everything.regimes(runs.readings)
     standardised = everything.standardise(runs.readings, found)
 
-    informative = kept | _informative(runs, standardised)
+    informative = kept | _informative(runs, standardised) | _persistent(runs, standardised) & ~is_setting
     if not informative.any():
-        raise InputError(
+        raise NoSignalError(
             "No column changes slowly, as wear does: they look like noise. Check --asset-column and "
             "--age-column, or name a column with --keep."
         )
@@ -137,6 +145,21 @@ def _informative(runs: Runs, standardised: Floats) -> Bools:
     together = np.abs(noise / np.outer(deviation, deviation))[:, slow]
     informative: Bools = slow | (together > _EXPLAINS_NOISE).any(axis=1)
     return informative
+
+
+def _persistent(runs: Runs, standardised: Floats) -> Bools:
+    """By ranks, which outliers cannot sway: sensors whose level, or whose scatter, carries over between samples."""
+    persistent = np.zeros(standardised.shape[1], dtype=np.bool_)
+    for sensor, column in enumerate(standardised.T):
+        rows = np.flatnonzero(~np.isnan(column))
+        pairs = np.diff(runs.assets[rows]) == 0
+        if pairs.sum() < 2 or column[rows].var() <= 0.01:
+            continue
+        levels = rankdata(column[rows].round(6)) / len(rows) - 0.5
+        for values in (levels - levels.mean(), np.abs(levels) - np.abs(levels).mean()):
+            carried = (values[1:] * values[:-1])[pairs].mean() / max(values.var(), 1e-6)
+            persistent[sensor] |= carried > max(_INFORMATIVE, _BY_CHANCE / np.sqrt(pairs.sum()))
+    return persistent
 
 
 def _slow_channels(runs: Runs, most: int) -> Floats:

@@ -66,6 +66,21 @@ class ExampleMaker:
         joins = max(8, 1500 // len(assets))
         return self._examples([self._joined(self._recorded(a)) for a in assets for _ in range(joins)], most)
 
+    def of_stretches(self, rows: Ints, lengths: Ints) -> Examples:
+        """One for each of `rows`, which are stretches of the runs, end to end."""
+        runs = self._runs
+        views = [
+            _View(
+                runs.assets[own[0]],
+                runs.ages[own],
+                runs.readings[own],
+                self._regimes[own],
+                runs.remaining[own],
+            )
+            for own in np.split(rows, np.cumsum(lengths)[:-1])
+        ]
+        return self._remember(views, 1.0)
+
     def varied(self, settings: Settings, count: int) -> Examples:
         """Neighbouring rows teach much the same, so only a few in each window are kept."""
         design, assets = self._design, len(self._runs.lengths)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from wearwatch.arrays import Floats, Ints
-from wearwatch_trainer.rul.runs import Runs
+from wearwatch_trainer.runs import Runs
 
 _MOST_LEVELS = 12
 _MOST_REGIMES = 24
 _LEAST_ROWS = 30
+_LEAST_SHARE = 0.02  # Of the rows. Rarer levels are more likely a logger's glitches.
 _LEVEL_GAP = 0.04  # Of a column's range: an empty stretch this wide parts two levels.
 _LEAST_GAIN = np.log(2.0)
 
@@ -60,7 +61,7 @@ def _levels(column: Floats) -> Ints | None:
 def _combined(regimes: Ints, levels: Ints) -> Ints:
     codes = np.where((regimes < 0) | (levels < 0), -1, regimes * _MOST_LEVELS + levels)
     found, counts = np.unique(codes, return_counts=True)
-    common = found[(found >= 0) & (counts >= _LEAST_ROWS)]
+    common = found[(found >= 0) & (counts >= max(_LEAST_ROWS, _LEAST_SHARE * len(codes)))]
     return np.where(np.isin(codes, common), np.searchsorted(common, codes), -1)
 
 

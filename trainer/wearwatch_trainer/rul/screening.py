@@ -13,7 +13,9 @@ from wearwatch.arrays import Bools, Floats
 from wearwatch.errors import InputError, suggestion
 from wearwatch.ingest.histories import Histories, History
 from wearwatch.ingest.tables import column_key
-from wearwatch_trainer.rul.runs import Runs
+from wearwatch.prognostics.guard import counters
+from wearwatch_trainer.runs import Runs
+from wearwatch_trainer.selection.groundwork import NoSignalError
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +29,7 @@ _GLITCH_WIDTHS = 3.0
 
 def screen(histories: Histories, keep: Sequence[str]) -> tuple[tuple[str, ...], Runs, Bools]:
     """The names of the usable columns, their runs with glitches blanked, and which of them must be kept."""
-    return screen_columns(histories.names, _long_enough(histories), keep)
+    return screen_columns(histories.names, long_enough(histories), keep)
 
 
 def screen_columns(
@@ -45,11 +47,15 @@ def screen_columns(
         if _is_usable(name, runs.readings[:, index], runs, kept[index])
     ]
     if not usable:
-        raise InputError(
+        raise NoSignalError(
             "No column is left to learn from: each is constant, nearly empty, a clock or the answer itself."
         )
     names = tuple(names[index] for index in usable)
-    return names, replace(runs, readings=_without_glitches(names, runs.readings[:, usable])), kept[usable]
+    return (
+        names,
+        replace(runs, readings=_without_glitches(names, replace(runs, readings=runs.readings[:, usable]))),
+        kept[usable],
+    )
 
 
 def without_short(histories: Histories, least_samples: int) -> list[History]:
@@ -59,7 +65,7 @@ def without_short(histories: Histories, least_samples: int) -> list[History]:
     return assets
 
 
-def _long_enough(histories: Histories) -> Runs:
+def long_enough(histories: Histories) -> Runs:
     assets = without_short(histories, _LEAST_SAMPLES)
     failures = sum(history.failed for history in assets)
     if failures < _LEAST_FAILURES:
@@ -136,7 +142,7 @@ def _gives_answer_away(name: str, column: Floats, runs: Runs) -> str | None:
         jumps = np.diff(values[np.argsort(remaining, kind="stable")])
         if np.mean(jumps**2) < 1e-3 * values.var() or np.count_nonzero(jumps) <= 3 < len(set(lives)):
             return "it follows from the remaining life"
-        if _is_linear(values, remaining / lives):
+        if _is_linear(values, remaining / np.maximum(lives, 1e-300)):
             return "it is the share of life used"
         if len(set(lives)) > 4 and _is_linear(values, lives):
             return "it is the age at failure"
@@ -147,8 +153,9 @@ def _is_linear(values: Floats, other: Floats) -> bool:
     return bool(other.std() > 0 and abs(np.corrcoef(values, other)[0, 1]) > 0.99995)
 
 
-def _without_glitches(names: Sequence[str], readings: Floats) -> Floats:
+def _without_glitches(names: Sequence[str], runs: Runs) -> Floats:
     """A logger's -9999 would otherwise become part of the learned range."""
+    readings = runs.readings
     low, high = np.nanquantile(readings, (0.01, 0.99), axis=0)
     room = np.where(high > low, _GLITCH_WIDTHS * (high - low), np.inf)
     beyond = (readings < low - room) | (readings > high + room)
@@ -158,6 +165,8 @@ def _without_glitches(names: Sequence[str], readings: Floats) -> Floats:
         nearest = np.fmin.reduce(np.abs(readings - around), axis=0)
         distance = np.abs(readings - (low + high) / 2)
     glitches = beyond & (~(nearest < 0.8 * distance) | (nearest == 0) & (distance > 10 * room))
+    # A counter does jump far up, and then stands still.
+    glitches &= ~(counters(np.split(readings, np.cumsum(runs.lengths)[:-1])) & (readings > high))
     for name, count in zip(names, glitches.sum(axis=0), strict=True):
         if count:
             log.warning("'%s' has %d reading(s) far from all others, which count as missing.", name, count)

@@ -1,7 +1,7 @@
 """What can be chosen about a `rul` model, and the three architectures."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -17,6 +17,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     cap: _Positive | None = None  # The longest remaining life that is told apart. None: from the data.
     window: _Positive | None = None  # The time scale of the summaries and the sequence. None: from the data.
     keep: tuple[str, ...] = ()  # Columns to read even if they look useless, or too good to be true.
+    estimator: Literal["auto", "age", "trees", "network", "blend"] = (
+        "auto"  # auto: the best on unseen assets.
+    )
     channels: _Count = 6  # The most combinations of sensors that are followed.
 
     summaries: bool = True

@@ -9,6 +9,7 @@ from wearwatch.bundle import Bundle, open_bundle
 from wearwatch.errors import InputError, ModelError
 from wearwatch.kinds import Model, kind_of, model_in
 from wearwatch.prognostics.contract import Prognoser
+from wearwatch_trainer.validation.advice import check_verdict
 from wearwatch_trainer.validation.remaining_life import measure_remaining_life
 from wearwatch_trainer.validation.results import Check, Evidence, Findings
 
@@ -53,6 +54,7 @@ def _measure(model: Model, evidence: Evidence) -> Findings:
     if isinstance(model.logic, Prognoser):
         if model.bundle.manifest.metrics:
             findings.metrics.setdefault("at_training", model.bundle.manifest.metrics)
+        findings.checks += check_verdict(model)
         if evidence.data:
             findings.extend(measure_remaining_life(model, evidence))
     elif evidence.max_rmse is not None:

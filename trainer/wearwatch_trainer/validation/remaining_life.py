@@ -15,6 +15,7 @@ from wearwatch.ingest.truth import read_truth
 from wearwatch.kinds import Model
 from wearwatch.prognostics.distribution import LifeDistribution
 from wearwatch_trainer.validation import life_plots
+from wearwatch_trainer.validation.advice import measure_advice
 from wearwatch_trainer.validation.results import Check, Evidence, Findings, Plot
 
 _LEAST_COVERAGE = 0.8
@@ -25,6 +26,8 @@ def measure_remaining_life(model: Model, evidence: Evidence) -> Findings:
     group = Group([model])
     histories = read_for(group, evidence.data, evidence.layout)
     warn_of_training_data(group, evidence.data)
+    # With a truth file the lives go on past their last rows, so the advice cannot be followed to the end.
+    advice = Findings() if evidence.truth else measure_advice(model, histories)
     if evidence.truth:
         life_left = read_truth(evidence.truth, histories)
     else:
@@ -63,7 +66,8 @@ def measure_remaining_life(model: Model, evidence: Evidence) -> Findings:
             partial(life_plots.calibration, life, truth, group.unit),
         ),
     ]
-    return Findings(_checks(metrics, np.minimum(truth, cap), evidence.max_rmse, how), metrics, plots)
+    checks = _checks(metrics, np.minimum(truth, cap), evidence.max_rmse, how)
+    return Findings(checks + advice.checks, metrics | advice.metrics, plots)
 
 
 def _course_metrics(tracks: list[LifeTrack], truths: list[Floats]) -> dict[str, Any]:

@@ -8,9 +8,11 @@ import numpy as np
 
 from wearwatch.arrays import Floats, Ints
 from wearwatch.bundle import Bundle, Graph
-from wearwatch.prognostics.contract import Prognosis
+from wearwatch.prognostics.chosen import load_chosen
+from wearwatch.prognostics.chosen.calibration import Guess
+from wearwatch.prognostics.contract import Prognoser, Prognosis
 from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
-from wearwatch.prognostics.guard import Guard, Limits
+from wearwatch.prognostics.guard import Doubts, Guard, Limits
 from wearwatch.prognostics.hsmm import design as files
 from wearwatch.prognostics.hsmm.chain import Chain, Filter
 from wearwatch.prognostics.hsmm.design import Design
@@ -20,7 +22,8 @@ from wearwatch.prognostics.rul.sensors import Sensors
 # Windows [A, slots, F] and relative ages [A] -> observations [A]
 Encode: TypeAlias = Callable[[Floats, Floats], Floats]
 
-_MEDIAN = int(np.searchsorted(LEVELS, 0.5))
+_LOW, _MEDIAN, _HIGH = np.searchsorted(LEVELS, (0.15, 0.5, 0.85)).tolist()
+_DEVIATIONS_FROM_LOW_TO_HIGH = 2.073
 _WARM_UP_SAMPLES = 10
 _WIDER_AFTER_GAP = 1.15
 _WIDER_IN_DOUBT = 1.5
@@ -39,10 +42,11 @@ class HsmmModel:
         self, design: Design, sensors: Sensors, limits: Limits, scatter: Scatter, chain: Chain, encode: Encode
     ) -> None:
         self.design = design
-        self._sensors, self._encode = sensors, encode
+        self.sensors, self._encode = sensors, encode
         self._window, self._filter = Window(design.slots, scatter), Filter(chain)
         self._guard = Guard(design.inputs, design.unit, limits)
-        self._samples_to_a_tick = design.tick / float(limits.steps[0])
+        self.usual_step = float(limits.steps[0])
+        self._samples_to_a_tick = design.tick / self.usual_step
         self._in_window = slice(_HEAD, _HEAD + self._window.size)
         self._in_guard = slice(self._in_window.stop, self._in_window.stop + self._guard.size)
         self.drift_size = self._in_window.stop  # `drift` reads no more of a state than this.
@@ -69,37 +73,51 @@ class HsmmModel:
 
     def advance(self, states: Floats, ages: Floats, readings: Floats) -> Floats:
         with np.errstate(over="ignore"):  # A reading may be as large as a float can be.
-            regimes = self._sensors.regimes(readings)
+            regimes = self.sensors.regimes(readings)
+        return self.follow(states, ages, readings, regimes)[0]
+
+    def follow(
+        self, states: Floats, ages: Floats, readings: Floats, regimes: Ints | None
+    ) -> tuple[Floats, Floats]:
+        with np.errstate(over="ignore"):
             ticks = self.design.tick_of(ages)
         usable, notes = self._guard.check(states[:, self._in_guard], ages, readings, regimes)
         recent = states[:, self._in_window]
-        windows = self._window.advance(recent, ticks, self._sensors.standardise(usable, regimes))
+        standardised = self.sensors.standardise(usable, regimes)
+        windows = self._window.advance(recent, ticks, standardised)
         beliefs = self._beliefs_before(states, ticks)
-        weights = (~np.isnan(usable) * self._sensors.shares).sum(axis=1)
+        weights = (~np.isnan(usable) * self.sensors.shares).sum(axis=1)
         weights *= np.minimum(self._window.in_tick(recent) / self._samples_to_a_tick, 1.0)
         observations = self._encode(windows, self.design.relative_age(ages))
         np.copyto(states[:, _OBSERVATION], observations, where=weights > 0)
         np.copyto(states[:, _WEIGHT], weights, where=weights > 0)
         beliefs = self._filter.observe(beliefs, states[:, _OBSERVATION], states[:, _WEIGHT])
         head = np.column_stack([ages, ticks, self._window.samples(recent)])
-        return np.concatenate([head, notes, self._filter.failed_by(beliefs)], axis=1)
+        return np.concatenate([head, notes, self._filter.failed_by(beliefs)], axis=1), standardised
 
     def assess(self, features: Floats) -> Prognosis:
-        design, grid = self.design, self._filter.grid
-        (ages, ticks, samples), notes = features[:, :3].T, features[:, 3 : -len(grid)]
-        doubts = self._guard.judge(notes)
-        doubts = doubts.with_ages(ages, design.oldest_age, _OLDEST_AGE_MARGIN, design.unit)
+        design, doubts = self.design, self.doubts(features)
         in_doubt = doubts.out_of_range
-        into_tick = np.clip(ages - ticks * design.tick, 0.0, design.tick) / design.tick
-        quantiles = design.tick * _quantiles(grid, features[:, -len(grid) :], into_tick)
         wider = np.where(in_doubt, _WIDER_IN_DOUBT, np.where(doubts.after_gap, _WIDER_AFTER_GAP, 1.0))
-        life = widened(
-            LifeDistribution.from_quantiles(quantiles, np.inf), design.widening * wider, design.tick
-        )
-        return Prognosis(life, samples < _WARM_UP_SAMPLES, in_doubt, doubts.faults)
+        life = LifeDistribution.from_quantiles(self._remaining(features), np.inf)
+        life = widened(life, design.widening * wider, design.tick)
+        return Prognosis(life, features[:, 2] < _WARM_UP_SAMPLES, in_doubt, doubts.faults)
+
+    def doubts(self, features: Floats) -> Doubts:
+        doubts = self._guard.judge(features[:, 3 : -len(self._filter.grid)])
+        return doubts.with_ages(features[:, 0], self.design.oldest_age, _OLDEST_AGE_MARGIN, self.design.unit)
+
+    def guess(self, features: Floats, offset: float) -> Guess:
+        low, median, high = self._remaining(features)[:, [_LOW, _MEDIAN, _HIGH]].T
+        return Guess.of(median, (high - low) / _DEVIATIONS_FROM_LOW_TO_HIGH, offset)
 
     def drift(self, states: Floats) -> Floats:
-        return self._window.drift(states[:, self._in_window]) / self._sensors.noise
+        return self._window.drift(states[:, self._in_window]) / self.sensors.noise
+
+    def _remaining(self, features: Floats) -> Floats:
+        tick, grid = self.design.tick, self._filter.grid
+        into_tick = np.clip(features[:, 0] - features[:, 1] * tick, 0.0, tick) / tick
+        return tick * _quantiles(grid, features[:, -len(grid) :], into_tick)
 
     def _beliefs_before(self, states: Floats, ticks: Ints) -> Floats:
         """Close the ticks that have passed, in `states` too."""
@@ -144,7 +162,11 @@ def _observe_with(graph: Graph, windows: Floats, ages: Floats) -> Floats:
     return graph.run({"window": windows, "age": ages})[0][:count].astype(np.float64)
 
 
-def load(bundle: Bundle) -> HsmmModel:
+def load(bundle: Bundle) -> Prognoser:
+    return load_chosen(bundle, _load_chain)
+
+
+def _load_chain(bundle: Bundle) -> HsmmModel:
     return HsmmModel(
         bundle.document(files.DESIGN_FILE, Design),
         Sensors(**bundle.tables(files.SENSORS_FILE)),

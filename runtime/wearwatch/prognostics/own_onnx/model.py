@@ -36,7 +36,7 @@ class Network:
 
     def __init__(self, description: Description, limits: Limits, graph: Graph) -> None:
         inputs = description.inputs
-        self.description, self._graph = description, graph
+        self.description, self._graph, self.usual_step = description, graph, float(limits.steps[0])
         self._guard = Guard([own.name for own in inputs], description.time_unit, limits)
         self._window = Window(description, float(limits.steps[1]))
         self._age_position = next((position for position, own in enumerate(inputs) if own.is_age), None)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wearwatch.arrays import Floats, Ints
+from wearwatch.prognostics.chosen.calibration import Guess
 from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
 from wearwatch.prognostics.rul.design import Design
 
@@ -43,6 +44,14 @@ class Calibration:
         errors = nearer + (position - below)[:, None] * (further - nearer)
         life = to_life(design, np.minimum(location[:, None] + scale[:, None] * errors, 0.0))
         return LifeDistribution.from_quantiles(life - np.reshape(elapsed, (-1, 1)), design.cap)
+
+
+def network_guess(
+    design: Design, location: Floats, scale: Floats, offset: float, elapsed: float | Floats = 0.0
+) -> Guess:
+    life = to_life(design, np.minimum(location, 5.0))
+    deviation = scale * (np.maximum(life, 0.0) + design.offset)
+    return Guess.of(life - elapsed, deviation, offset)
 
 
 def to_location(design: Design, life: Floats) -> Floats:

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wearwatch.arrays import Floats
+from wearwatch.arrays import Floats, Ints
 from wearwatch.bundle import Bundle, Graph
-from wearwatch.prognostics.contract import Prognosis
-from wearwatch.prognostics.guard import Guard, Limits
+from wearwatch.prognostics.chosen import load_chosen
+from wearwatch.prognostics.chosen.calibration import Guess
+from wearwatch.prognostics.contract import Prognoser, Prognosis
+from wearwatch.prognostics.guard import Doubts, Guard, Limits
 from wearwatch.prognostics.rul import design as files
-from wearwatch.prognostics.rul.calibration import Calibration
+from wearwatch.prognostics.rul.calibration import Calibration, network_guess
 from wearwatch.prognostics.rul.design import Design
 from wearwatch.prognostics.rul.memory import Memory
 from wearwatch.prognostics.rul.sensors import Sensors
@@ -30,10 +32,11 @@ class RulModel:
         self, design: Design, sensors: Sensors, limits: Limits, calibration: Calibration, graph: Graph
     ) -> None:
         self.design = design
-        self._sensors, self._calibration, self._graph = sensors, calibration, graph
+        self.sensors, self._calibration, self._graph = sensors, calibration, graph
         self._memory = Memory(design, sensors)
         self._guard = Guard(design.inputs, design.unit, limits)
         self.life_spread, self.drift_size = design.life_spread, self._memory.summary_size
+        self.usual_step = design.step
 
     @property
     def inputs(self) -> Sequence[str]:
@@ -51,29 +54,44 @@ class RulModel:
         return np.concatenate([self._memory.new_state(), self._guard.new_state()])
 
     def advance(self, states: Floats, ages: Floats, readings: Floats) -> Floats:
-        remembered, guarded = states[:, : self._memory.size], states[:, self._memory.size :]
         with np.errstate(over="ignore"):  # A reading may be as large as a float can be.
-            regimes = self._sensors.regimes(readings)
+            regimes = self.sensors.regimes(readings)
+        return self.follow(states, ages, readings, regimes)[0]
+
+    def follow(
+        self, states: Floats, ages: Floats, readings: Floats, regimes: Ints | None
+    ) -> tuple[Floats, Floats]:
+        remembered, guarded = states[:, : self._memory.size], states[:, self._memory.size :]
         usable, notes = self._guard.check(guarded, ages, readings, regimes)
-        self._memory.advance(remembered, ages, self._sensors.standardise(usable, regimes), regimes)
-        return np.concatenate([remembered, ages[:, None], notes], axis=1)
+        standardised = self.sensors.standardise(usable, regimes)
+        self._memory.advance(remembered, ages, standardised, regimes)
+        return np.concatenate([remembered, ages[:, None], notes], axis=1), standardised
 
     def assess(self, features: Floats) -> Prognosis:
-        design, memory = self.design, self._memory
+        memory, doubts = self._memory, self.doubts(features)
         remembered, ages = features[:, : memory.size], features[:, memory.size]
-        doubts = self._guard.judge(features[:, memory.size + 1 :])
-        doubts = doubts.with_ages(ages, design.oldest_age, _OLDEST_AGE_MARGIN, design.unit)
-        in_doubt = doubts.out_of_range
-        location, scale = self._calibration.with_first_passage(
-            design, *self._run(memory.network_input(remembered))
-        )
+        location, scale = self._answers(remembered)
+        in_doubt, cases = doubts.out_of_range, memory.cases(remembered)
         scale = scale * np.where(in_doubt, _WIDER_IN_DOUBT, np.where(doubts.after_gap, _WIDER_AFTER_GAP, 1.0))
-        cases = memory.cases(remembered)
-        life = self._calibration.life(design, location, scale, cases, memory.silence(remembered, ages))
+        life = self._calibration.life(self.design, location, scale, cases, memory.silence(remembered, ages))
         return Prognosis(life, cases >= 2, in_doubt, doubts.faults)
+
+    def doubts(self, features: Floats) -> Doubts:
+        design, size = self.design, self._memory.size
+        doubts = self._guard.judge(features[:, size + 1 :])
+        return doubts.with_ages(features[:, size], design.oldest_age, _OLDEST_AGE_MARGIN, design.unit)
+
+    def guess(self, features: Floats, offset: float) -> Guess:
+        remembered, ages = features[:, : self._memory.size], features[:, self._memory.size]
+        silence = self._memory.silence(remembered, ages)
+        return network_guess(self.design, *self._answers(remembered), offset, silence)
 
     def drift(self, states: Floats) -> Floats:
         return self._memory.drift(states)
+
+    def _answers(self, remembered: Floats) -> tuple[Floats, Floats]:
+        answers = self._run(self._memory.network_input(remembered))
+        return self._calibration.with_first_passage(self.design, *answers)
 
     def _run(self, rows: Floats) -> tuple[Floats, Floats]:
         count, rows = len(rows), np.minimum(rows, 1e30)
@@ -88,7 +106,11 @@ class RulModel:
         return answers[:, 0], answers[:, 1]
 
 
-def load(bundle: Bundle) -> RulModel:
+def load(bundle: Bundle) -> Prognoser:
+    return load_chosen(bundle, _load_network)
+
+
+def _load_network(bundle: Bundle) -> RulModel:
     return RulModel(
         bundle.document(files.DESIGN_FILE, Design),
         Sensors(**bundle.tables(files.SENSORS_FILE)),

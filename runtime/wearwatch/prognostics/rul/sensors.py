@@ -40,6 +40,11 @@ class Sensors:
         standardised: Floats = (readings - self.centre[regime]) / self.spread[regime]
         return standardised
 
+    def restore(self, standardised: Floats, regimes: Ints | None) -> Floats:
+        regime = 0 if regimes is None else regimes
+        readings: Floats = standardised * self.spread[regime] + self.centre[regime]
+        return readings
+
     def channels(self, standardised: Floats, regimes: Ints | None, expected: Floats) -> Floats:
         """A missing reading is bridged by the one that the `expected` channels [A, C] imply."""
         missing = np.isnan(standardised)

@@ -1,0 +1,63 @@
+"""From an estimator's guess to a distribution of remaining life, shaped by its errors on unseen assets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wearwatch.arrays import Floats
+from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+
+LOGISTIC_SCALE = 1.7  # With it, the logistic law is close to the standard normal.
+_STANDARD = np.log(LEVELS / (1 - LEVELS)) / LOGISTIC_SCALE
+_LEAST_SCALE = 0.01
+
+
+class Guess(NamedTuple):
+    """Of log(remaining life + offset), for N samples."""
+
+    location: Floats
+    log_scale: Floats
+
+    @staticmethod
+    def of(median: Floats, deviation: Floats, offset: float) -> "Guess":
+        scale = deviation / (np.maximum(median, 0.0) + offset)
+        return Guess(np.log(np.maximum(median, -offset / 2) + offset), np.log(np.hypot(scale, _LEAST_SCALE)))
+
+    @staticmethod
+    def blended(guesses: Sequence["Guess"]) -> "Guess":
+        return Guess(*(sum(parts[1:], parts[0]) / len(parts) for parts in zip(*guesses, strict=True)))
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A sinh-arcsinh transform (Jones and Pewsey) of the logistic law. Store it with `asdict`.
+
+    What falls below zero is the chance that the asset fails at this very sample.
+    """
+
+    knots: Floats  # [B]: locations, from near failure to far from it
+    usual_log_scales: Floats  # [B]
+    # [4, B]: what is added to the location and to the log scale; the skew; the log of the tails' lightness
+    curves: Floats
+    slopes: Floats  # [2, 3]: of the location and the log scale, on `covariates`
+    widening: Floats  # []: for the errors of this fit itself, which few failures leave
+    longest: Floats  # []: no life is given as longer
+
+    def covariates(self, guess: Guess, cases: Floats) -> Floats:
+        unusual = guess.log_scale - np.interp(guess.location, self.knots, self.usual_log_scales)
+        return np.column_stack([unusual, cases])
+
+    def life(
+        self, guess: Guess, cases: Floats, offset: float, cap: float, wider: float | Floats = 1.0
+    ) -> LifeDistribution:
+        shift, stretch, skew, lightness = (np.interp(guess.location, self.knots, own) for own in self.curves)
+        further, broader = (self.covariates(guess, cases)[:, None, :] * self.slopes).sum(axis=2).T
+        errors = np.sinh((np.arcsinh(_STANDARD * self.widening) + skew[:, None]) / np.exp(lightness)[:, None])
+        scale = np.exp(guess.log_scale + stretch + broader)
+        # Doubt widens the law about its median, which stays.
+        median = np.sinh(skew / np.exp(lightness))[:, None]
+        errors = median + np.reshape(wider, (-1, 1)) * (errors - median)
+        logs = (guess.location + shift + further)[:, None] + scale[:, None] * errors
+        return LifeDistribution.from_quantiles(np.exp(np.minimum(logs, np.log(self.longest))) - offset, cap)

@@ -1,0 +1,169 @@
+"""The estimators side by side, each on assets that it has not seen."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearwatch.arrays import Bools, Floats, Ints
+from wearwatch.decisions.policy import MaintenancePolicy
+from wearwatch.decisions.track_record import FAILURES, REPLACEMENTS, TIME, cost_rate
+from wearwatch.evaluation.accuracy import rmse
+from wearwatch.prognostics.chosen.calibration import Guess, Shape
+from wearwatch.prognostics.chosen.design import Choice, Estimator
+from wearwatch.prognostics.chosen.trends import Scales, trees_guess
+from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch_trainer.selection.evidence import adds_to_age, standard_error
+from wearwatch_trainer.selection.record import Trial
+from wearwatch_trainer.selection.scales import scales_of
+from wearwatch_trainer.selection.shaping import fit_shape, surprise
+from wearwatch_trainer.selection.trees import Forest, grow_forest
+from wearwatch_trainer.selection.verdict import followed
+from wearwatch_trainer.selection.views import Views, cases_of, spans_of, trends_of
+from wearwatch_trainer.selection.weibull import Weibull
+
+_MANY_FAILURES, _SHAPE_FOLDS = 50, 3
+# A few failures leave the cost noisy, so the log score has a say too.
+_SCORE_WEIGHT = 0.2
+_LONGEST_IMPUTED = 1.5  # Times the cap or the oldest age.
+
+
+@dataclass(frozen=True)
+class Learner:
+    """A kind's own estimator."""
+
+    name: Estimator
+    assets: Ints  # Those that one of its folds has not seen.
+    guess: Callable[[Views], Guess]  # Each row's, from the fold that has not seen its asset.
+
+
+@dataclass(frozen=True)
+class Candidate:
+    life: LifeDistribution  # At each row of the views.
+    # Of each recorded life.
+    scores: Floats
+    tally: Floats  # [A, 3], of following its alerts
+    shape: Shape | None = None
+    trial: Trial | None = None  # With the shape that is exported.
+
+
+class Contest:
+    def __init__(
+        self, views: Views, choice: Choice, policy: MaintenancePolicy, random: np.random.Generator
+    ) -> None:
+        self._views, self._choice, self._policy, self._random = views, choice, policy, random
+        self._recorded, self._cases = views.as_recorded(), cases_of(views, choice)
+        self._rows = slice(len(self._recorded.rows))
+        whole = spans_of(views.whole)
+        self.weibull = Weibull.fitted(whole.entries, whole.ends, whole.failed)
+        self.law = self.weibull.law()
+        by_age, tally = self._by_age(), followed(self._recorded.spans, None, choice, policy)
+        self.candidates: dict[Estimator, Candidate] = {"age": Candidate(by_age, self._scores(by_age), tally)}
+        self.scales: Scales | None = None
+        self.forest: Forest | None = None
+
+    def enter_sensors(self, learner: Learner) -> None:
+        views, choice = self._views, self._choice
+        self.scales = scales_of(views.whole)
+        self.forest, answers = grow_forest(
+            views, trends_of(views, self.scales, choice), self._target(), self._random
+        )
+        guesses: dict[Estimator, Guess] = {"trees": trees_guess(answers, choice.offset)}
+        guesses[learner.name] = learner.guess(views)
+        guesses["blend"] = Guess.blended(list(guesses.values()))
+        for name, guess in guesses.items():
+            shape = fit_shape(views, guess, self._cases, choice, self._random, np.full(len(views.rows), True))
+            life = shape.life(guess, self._cases, choice.offset, choice.ceiling)
+            trial = self._trial(life)
+            if _SHAPE_FOLDS <= self._recorded.spans.failed.sum() < _MANY_FAILURES:
+                life = self._shaped_without_each(guess)
+            tally = followed(self._recorded.spans, self._trial(life), choice, self._policy)
+            self.candidates[name] = Candidate(life, self._scores(life), tally, shape, trial)
+
+    def winner(self) -> Estimator:
+        """The trees are the sturdiest on few assets, so another must beat them by more than its standard error."""
+        by_age, lead_time = self.candidates["age"].scores, self._policy.lead_time or 0.0
+        demerits = {
+            name: self._demerits(own)
+            for name, own in self.candidates.items()
+            if own.shape
+            and adds_to_age(
+                self._recorded, own.life.quantile(0.5)[self._rows], by_age - own.scores, lead_time
+            )
+        }
+        if not demerits:
+            return "age"
+        best = min(demerits, key=lambda name: demerits[name].mean())
+        lead = demerits.get("trees", demerits[best]) - demerits[best]
+        return "trees" if "trees" in demerits and lead.mean() <= standard_error(lead) else best
+
+    def figures(self) -> dict[str, dict[str, float]]:
+        rows = np.flatnonzero(self._recorded.failed)
+        truth = np.minimum(self._recorded.remaining[rows], self._choice.ceiling)
+        perfect = cost_rate(self._recorded.spans.with_foresight().sum(axis=0), self._policy)
+        return {
+            name: {
+                "cost": short(float(cost_rate(own.tally.sum(axis=0), self._policy) / perfect)),
+                "rmse": short(rmse(own.life.mean[rows], truth)),
+                "log_score": short(float(own.scores.mean())),
+            }
+            for name, own in self.candidates.items()
+        }
+
+    def _demerits(self, own: Candidate) -> Floats:
+        """Each life's part in the logarithm of the cost rate, and in the log score."""
+        costs = own.tally[:, [FAILURES, REPLACEMENTS]] @ (
+            self._policy.failure_cost,
+            self._policy.replacement_cost,
+        )
+        times = own.tally[:, TIME]
+        parts = math.log(costs.sum() / times.sum()) + costs / costs.mean() - times / times.mean()
+        demerits: Floats = parts + _SCORE_WEIGHT * own.scores
+        return demerits
+
+    def _trial(self, life: LifeDistribution) -> Trial:
+        return Trial(self._recorded, life.take(self._rows), self._cases[self._rows, 1] > 0, self._choice)
+
+    def _shaped_without_each(self, guess: Guess) -> LifeDistribution:
+        """A shape follows a few failures too closely to be judged on them."""
+        views, choice, spans = self._views, self._choice, spans_of(self._views.whole)
+
+        def held_out(rows: Bools) -> LifeDistribution:
+            shape = fit_shape(views, guess, self._cases, choice, self._random, ~rows)
+            own = Guess(guess.location[rows], guess.log_scale[rows])
+            return shape.life(own, self._cases[rows], choice.offset, choice.ceiling)
+
+        judged, folds = np.unique(views.assets), np.zeros(len(spans.ends), np.int64)
+        folds[judged] = spans.take(judged).folds(_SHAPE_FOLDS)
+        return _fold_by_fold(folds[views.assets], held_out)
+
+    def _scores(self, life: LifeDistribution) -> Floats:
+        return self._recorded.means(surprise(self._recorded, life.take(self._rows), self._choice))
+
+    def _by_age(self) -> LifeDistribution:
+        views, spans = self._views, spans_of(self._views.whole)
+        folds = spans.folds()
+
+        def held_out(rows: Bools) -> LifeDistribution:
+            others = spans.take(folds != folds[views.assets[rows][0]])
+            law = Weibull.fitted(others.entries, others.ends, others.failed).law()
+            return law.remaining(views.ages[rows], self._choice.ceiling)
+
+        return _fold_by_fold(folds[views.assets], held_out)
+
+    def _target(self) -> Floats:
+        """An asset that still runs is given the median life that its age leaves. Shaping mends what that biases."""
+        views, choice, whole = self._views, self._choice, self._views.whole
+        more = np.where(whole.failed, 0.0, self.law.remaining(whole.last_ages, math.inf).quantile(0.5))
+        longest = _LONGEST_IMPUTED * min(choice.ceiling, choice.oldest_age)
+        return np.log1p(np.minimum(views.remaining + more[views.assets], longest) / choice.offset)
+
+
+def _fold_by_fold(folds: Ints, held_out: Callable[[Bools], LifeDistribution]) -> LifeDistribution:
+    parts = [held_out(folds == fold) for fold in np.unique(folds)]
+    return LifeDistribution.pooled(parts).take(np.argsort(np.argsort(folds, kind="stable")))
+
+
+def short(value: float) -> float:
+    return float(f"{value:.4g}")

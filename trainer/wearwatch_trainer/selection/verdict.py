@@ -1,0 +1,154 @@
+"""What following a model would have cost on assets that it had not seen, in figures and in words."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wearwatch.arrays import Floats
+from wearwatch.decisions.policy import MaintenancePolicy
+from wearwatch.decisions.track_record import FAILURES, TrackRecord, cheapest_strategy
+from wearwatch.evaluation.costs import (
+    Comparison,
+    Spans,
+    cheapest_fixed_age,
+    compare,
+    fixed_ages_without_hindsight,
+)
+from wearwatch.prognostics.chosen.design import Choice
+from wearwatch.units import amount
+from wearwatch_trainer.selection.record import Trial, record_by_age
+
+ESTIMATOR_NAMES = {
+    "age": "age alone",
+    "trees": "trees",
+    "network": "the network",
+    "hsmm": "the hidden semi-Markov model",
+    "blend": "a blend",
+}
+_FEW_FAILURES = 20
+
+
+@dataclass(frozen=True)
+class Verdict:
+    choice: Choice
+    policy: MaintenancePolicy  # With its lead time.
+    is_forced: bool  # The user named the estimator.
+    replacement_age: float | None  # Where the advice goes by age. Infinite is never.
+    fixed_age: float
+    assets: int
+    failures: int
+    failures_missed: int
+    comparison: Comparison
+
+    def figures(self) -> dict[str, Any]:
+        """For the manifest. An age of None is never."""
+        policy = self.policy
+        return {
+            "summary": " ".join(self.sentences()),
+            "estimator": self.choice.estimator,
+            "advice_by": "condition" if self.replacement_age is None else "age",
+            "replacement_age": _finite(self.replacement_age),
+            "fixed_age": _finite(self.fixed_age),
+            **{name: float(f"{value:.4g}") for name, value in asdict(self.comparison).items()},
+            "assets": self.assets,
+            "failures": self.failures,
+            "failures_missed": self.failures_missed,
+            "lead_time": policy.lead_time,
+            "replacement_cost": policy.replacement_cost,
+            "failure_cost": policy.failure_cost,
+        }
+
+    def sentences(self) -> list[str]:
+        own, policy, unit = self.comparison, self.policy, self.choice.unit
+        fixed = "never" if math.isinf(self.fixed_age) else amount(self.fixed_age, unit)
+        sentences = [
+            self._headline(),
+            f"On assets that it had not seen, following it would have cost {own.cost:.2f} times as much as perfect "
+            f"foresight (90% between {own.cost_low:.2f} and {own.cost_high:.2f}), and {self.failures_missed} of "
+            f"the {self.failures} failures would still have happened.",
+            f"The plainest ways would have cost: a fixed replacement age ({fixed}) {own.fixed_age_cost:.2f}, and "
+            f"running to failure {own.run_to_failure_cost:.2f}.",
+            f"This supposes that a failure costs {policy.failure_cost / policy.replacement_cost:g} times as much as "
+            f"planned work, and a lead time of {amount(policy.lead_time or 0.0, unit)}.",
+        ]
+        if own.loses:
+            sentences.append("That is worse than the fixed age, so do not act on this model.")
+        if self.failures < _FEW_FAILURES:
+            sentences.append("With so few failures, one more or less moves these figures a lot.")
+        return sentences
+
+    def _headline(self) -> str:
+        estimator, age, own = self.choice.estimator, self.replacement_age, self.comparison
+        source = f"Remaining life comes from {ESTIMATOR_NAMES[estimator]}" + ", as asked" * self.is_forced
+        if age is None:
+            if own.chance_of_costing_more <= 0.1:
+                return f"Verdict: the sensors pay. {source}."
+            return f"Verdict: the sensors may pay, but are not shown to beat a fixed age. {source}."
+        plan = (
+            "no planned replacement pays"
+            if math.isinf(age)
+            else f"replace at {amount(age, self.choice.unit)}"
+        )
+        if estimator != "age":
+            return f"Verdict: advise by age, as at these costs the sensors save nothing: {plan}. {source}."
+        why = (
+            "As asked, no sensor is read"
+            if self.is_forced
+            else "The sensors add nothing that these lives can show"
+        )
+        return f"Verdict: age alone. {why}, so the advice goes by age: {plan}."
+
+
+def followed(spans: Spans, trial: Trial | None, choice: Choice, policy: MaintenancePolicy) -> Floats:
+    """Each asset's tally [A, 3], under the strategy that the other folds' record would have chosen."""
+    folds, lead_time, tally = spans.folds(), policy.lead_time or 0.0, spans.tally(math.inf)
+    limits, tallies = (
+        (trial.hazard_limits, trial.tallies(lead_time)) if trial else (np.empty(0), tally[None][:0])
+    )
+    for fold in np.unique(folds):
+        others = folds != fold
+        if not spans.failed[others].any():
+            continue
+        record = replace(
+            record_by_age(spans.take(others), choice),
+            lead_times=np.array([lead_time]),
+            hazard_limits=limits,
+            by_condition=tallies[:, others].sum(axis=1)[None],
+        )
+        strategy = cheapest_strategy(record, policy, lead_time)
+        if strategy.hazard_limit is None:
+            tally[~others] = spans.tally(np.maximum(strategy.replacement_age, spans.entries + lead_time))[
+                ~others
+            ]
+        else:
+            tally[~others] = tallies[np.searchsorted(limits, strategy.hazard_limit), ~others]
+    return tally
+
+
+def judge(
+    spans: Spans,
+    tally: Floats,
+    record: TrackRecord,
+    choice: Choice,
+    policy: MaintenancePolicy,
+    is_forced: bool,
+) -> Verdict:
+    strategy = cheapest_strategy(record, policy, policy.lead_time or 0.0)
+    fixed = spans.tally(fixed_ages_without_hindsight(spans, policy, spans.folds()))
+    return Verdict(
+        choice,
+        policy,
+        is_forced,
+        strategy.replacement_age if strategy.hazard_limit is None else None,
+        cheapest_fixed_age(spans, policy),
+        len(spans.ends),
+        int(spans.failed.sum()),
+        int(tally[:, FAILURES].sum()),
+        compare(spans, tally, fixed, policy),
+    )
+
+
+def _finite(age: float | None) -> float | None:
+    return None if age is None or math.isinf(age) else float(f"{age:.6g}")
