@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from wearwatch.cli import common
+from wearwatch.formatting import flatten
 from wearwatch.ingest.histories import Layout
 
 
@@ -48,8 +49,12 @@ def validate(
         )
     else:
         common.print_checks(f"{model} ({kind or 'unreadable'})", findings.checks)
-        if findings.metrics:
-            common.print_metrics("Measured", findings.metrics)
+        figures = dict(flatten(findings.metrics))
+        verdict = figures.pop("at_training.verdict.summary", None)
+        if figures:
+            common.print_metrics("Measured", figures)
+        if verdict:
+            common.say_wrapped(f"From training: {verdict}")
     raise typer.Exit(0 if findings.ok else 1)
 
 

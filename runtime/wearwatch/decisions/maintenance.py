@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from statistics import NormalDist
 from typing import TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ Times = TypeVar("Times", float, Floats)
 _WEIGHTS = np.diff(np.concatenate([[0.0], (LEVELS[:-1] + LEVELS[1:]) / 2, [1.0]]))
 _LEVELS_FROM_ZERO = np.concatenate([[0.0], LEVELS])
 _P05, _P50 = np.searchsorted(LEVELS, (0.05, 0.5)).tolist()
+_NORMAL = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 _NEAR = 0.2  # Of the horizon.
 
 
@@ -30,6 +32,9 @@ class MaintenanceRule:
     strategy: Strategy
     worth_of_life: float  # What a unit of life saves, in the currency of the costs.
     risk_limit: float  # The policy's, unless not even a new asset can meet that.
+    # Of a new asset: its risk of failing before any work could be done, and the longest wait within the limit.
+    new_asset_risk: float = 0.0
+    new_asset_wait: float = math.inf
 
     @property
     def is_by_age(self) -> bool:
@@ -37,8 +42,8 @@ class MaintenanceRule:
 
     @property
     def notice(self) -> float:
-        """How long before the work is due the advice turns to it."""
-        return max(2 * self.lead_time, _NEAR * self.horizon)
+        """How long before the work is due the advice turns to it. A new asset is not told to maintain."""
+        return min(max(2 * self.lead_time, _NEAR * self.horizon), self.new_asset_wait / 2)
 
     def due_in(self, life: LifeDistribution, ages: Floats, warming_up: Bools, out_of_range: Bools) -> Floats:
         """How long the work may wait."""
@@ -72,26 +77,27 @@ class MaintenanceRule:
 
 @lru_cache(maxsize=256)
 def rule_for(
-    policy: MaintenancePolicy, horizon: float, typical_life: float, record: TrackRecord | None = None
+    policy: MaintenancePolicy,
+    horizon: float,
+    typical_life: float,
+    record: TrackRecord | None = None,
+    life_spread: float | None = None,
 ) -> MaintenanceRule:
     """With no record, a unit of life is worth what it would be with perfect foresight, which errs early."""
     lead_time, least_worth = policy.lead_time_for(horizon), policy.replacement_cost / typical_life
     loss = policy.failure_cost - policy.replacement_cost
-    if record is None:
-        strategy = Strategy(least_worth / loss if loss else math.inf)
-        return MaintenanceRule(policy, horizon, lead_time, strategy, least_worth, policy.risk_limit)
-    strategy = cheapest_strategy(record, policy, lead_time)
-    worth = (strategy.hazard_limit or 0.0) * loss or least_worth
-    is_met = new_asset_risk(record, lead_time) <= policy.risk_limit
+    if record:
+        strategy, new_life = cheapest_strategy(record, policy, lead_time), record.new_life
+        worth = (strategy.hazard_limit or 0.0) * loss or least_worth
+    else:
+        strategy, worth = Strategy(least_worth / loss if loss else math.inf), least_worth
+        new_life = typical_life * np.exp((life_spread or 0.0) * _NORMAL)
+    new = LifeDistribution.from_quantiles(new_life[None], math.inf)
+    new_risk = float(new.failure_probability(lead_time + (float(record.step) if record else 0.0))[0])
+    limit = policy.risk_limit if new_risk <= policy.risk_limit else NO_RISK_LIMIT
     return MaintenanceRule(
-        policy, horizon, lead_time, strategy, worth, policy.risk_limit if is_met else NO_RISK_LIMIT
+        policy, horizon, lead_time, strategy, worth, limit, new_risk, float(new.quantile(limit)[0])
     )
-
-
-def new_asset_risk(record: TrackRecord, lead_time: float) -> float:
-    """Of failing before work could be done that is ordered at its next sample."""
-    life = LifeDistribution.from_quantiles(record.new_life[None], math.inf)
-    return float(life.failure_probability(lead_time + float(record.step))[0])
 
 
 def maintenance_time(life: LifeDistribution, policy: MaintenancePolicy, typical_life: float) -> Floats:

@@ -18,7 +18,7 @@ _WORTH_OF_WAITING = 1.8
 _TRUST_IN_THEORY = 5.0  # As so many failures.
 _SMOOTHING = 0.35  # Of the logarithm of the hazard limit.
 # Both are shares of what the failures cost: over their count, and over its root.
-_AGE_TOLERANCE, _LUCK = 0.5, 0.75
+_AGE_TOLERANCE, _LUCK = 0.25, 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,6 @@ class TrackRecord:
 
     failures: Floats  # []: how many it rests on
     step: Floats  # []: the usual time between samples
-    cap: Floats  # []: of the model's estimates
     ages: Floats  # [T], the last infinite
     by_age: Floats  # [T, 3]: the tally of replacing at each age
     lead_times: Floats  # [L]

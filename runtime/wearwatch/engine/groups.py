@@ -1,5 +1,6 @@
 """Which models and policy serve which assets."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
@@ -59,17 +60,21 @@ class Group:
     def warning(self) -> str | None:
         """What is to be said once of the whole group, and not of each asset."""
         for model in self.models:
-            if isinstance(model.logic, Prognoser) and (record := getattr(model.logic, "track_record", None)):
-                rule = maintenance_rule(model.logic, self.policy, float(record.cap))
+            if isinstance(model.logic, Prognoser):
+                rule = maintenance_rule(model.logic, self.policy, getattr(model.logic, "cap", math.inf))
                 if rule.risk_limit != rule.policy.risk_limit:
-                    return unmet_risk_limit(rule, record, model.bundle.name, self.unit)
+                    return unmet_risk_limit(rule, model.bundle.name, self.unit)
         return None
 
 
 def maintenance_rule(model: Prognoser, policy: Policy, cap: float) -> MaintenanceRule:
     """For estimates with this cap. The horizon is that, or the typical life if it is less."""
-    typical_life, record = model.typical_life, getattr(model, "track_record", None)
-    return rule_for(policy.maintenance, min(cap, typical_life), typical_life, record)
+    life, record, spread = (
+        model.typical_life,
+        getattr(model, "track_record", None),
+        getattr(model, "life_spread", None),
+    )
+    return rule_for(policy.maintenance, min(cap, life), life, record, spread)
 
 
 def is_named_by(asset: str, patterns: Sequence[str]) -> bool:

@@ -2,8 +2,7 @@
 
 from functools import lru_cache
 
-from wearwatch.decisions.maintenance import MaintenanceRule, new_asset_risk
-from wearwatch.decisions.track_record import TrackRecord
+from wearwatch.decisions.maintenance import MaintenanceRule
 from wearwatch.engine.state import Estimate
 from wearwatch.units import amount, spoken
 
@@ -34,10 +33,10 @@ def why_maintain(rule: MaintenanceRule, estimate: Estimate, due_in: float, unit:
     return f"Maintain {when}: {after}the risk of failure outweighs the life gained."
 
 
-def unmet_risk_limit(rule: MaintenanceRule, record: TrackRecord, model: str, unit: str) -> str:
+def unmet_risk_limit(rule: MaintenanceRule, model: str, unit: str) -> str:
     return (
         f"maintenance.risk_limit = {rule.policy.risk_limit:g} cannot be met: by model {model}, even a new asset has "
-        f"a risk of {new_asset_risk(record, rule.lead_time):.2g} of failing within the lead time of "
+        f"a risk of {100 * rule.new_asset_risk:.2g}% of failing within the lead time of "
         f"{amount(rule.lead_time, unit)} and the wait for its next sample. Replacing would not help, so the advice "
         "goes by the costs alone. Raise the limit, or shorten the lead time."
     )

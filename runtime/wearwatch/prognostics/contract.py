@@ -26,8 +26,8 @@ class Prognosis:
 class Prognoser(Protocol):
     """A prognostic model. All that it remembers of an asset is one vector of fixed length.
 
-    An asset's results must not depend on which other assets share the call. A model may also have a
-    `usual_step` between samples, and a `track_record` for the maintenance rule.
+    An asset's results must not depend on which other assets share the call. For the maintenance rule, a
+    model may also have a `usual_step` between samples, a `cap`, a `life_spread` and a `track_record`.
     """
 
     @property

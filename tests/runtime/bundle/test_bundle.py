@@ -50,14 +50,14 @@ def test_a_graph_that_does_not_give_its_stored_outputs_is_refused(copy):
 
 
 def test_a_newer_format_is_refused_and_an_older_one_is_upgraded_in_memory(copy, monkeypatch):
-    before = (copy / "manifest.json").read_bytes()
+    before, newer = (copy / "manifest.json").read_bytes(), manifest.FORMAT_VERSION + 1
     with monkeypatch.context() as later:
-        later.setattr(manifest, "FORMAT_VERSION", 2)
-        later.setitem(manifest.UPGRADES, 1, lambda fields: fields | {"time_unit": "flight"})
+        later.setattr(manifest, "FORMAT_VERSION", newer)
+        later.setitem(manifest.UPGRADES, newer - 1, lambda fields: fields | {"time_unit": "flight"})
         assert open_bundle(copy).manifest.time_unit == "flight"
     assert (copy / "manifest.json").read_bytes() == before
-    rewrite_manifest(copy, lambda fields: fields.update(format_version=2))
-    with pytest.raises(ModelError, match=r"format version 2.*Upgrade wearwatch"):
+    rewrite_manifest(copy, lambda fields: fields.update(format_version=newer))
+    with pytest.raises(ModelError, match=rf"format version {newer}.*Upgrade wearwatch"):
         open_bundle(copy)
 
 

@@ -1,3 +1,4 @@
+import gzip
 import json
 import subprocess
 import sys
@@ -71,3 +72,34 @@ def test_the_demo_shows_life_falling_and_alerts_firing():
     for kind in ("maintenance_due", "abort"):
         assert f"{kind} active" in shown
     assert "data_quality" not in shown
+
+
+def test_measured_cells_that_the_model_never_saw_are_each_warned_once_and_in_time(
+    mosquitto_plant, cli, shared_data
+):
+    plant = mosquitto_plant
+    with gzip.open(shared_data / "lives" / "battery_xjtu.csv.gz", "rt") as file:
+        header, *lines = file
+    rows = [line.split(",", 2)[:2] for line in lines]
+    lives = {cell: float(age) for cell, age in rows}
+    unseen = set(list(lives)[2::3])
+    for name, wanted in (("known.csv", False), ("unseen.csv", True)):
+        own = [line for line, (cell, _) in zip(lines, rows, strict=True) if (cell in unseen) == wanted]
+        (plant.folder / name).write_text("".join([header, *own]))
+    assert (
+        "Verdict: the sensors pay"
+        in cli("train", "rul", plant.folder / "known.csv", "--out", plant.folder / "cells").out
+    )
+    lead_time = 0.02 * np.median(list(lives.values()))
+    (plant.folder / "cells.toml").write_text(
+        f'[[group]]\nmodels = ["cells"]\nmaintenance.lead_time = {lead_time}\n'
+    )
+    plant.start_daemon("--config", plant.folder / "cells.toml")
+    assert cli("replay", plant.folder / "unseen.csv", "--broker", plant.url, "--json").json["assets"] == 18
+    plant.flush()
+    warned = 0
+    for cell in unseen:
+        ages = [own["age"] for own in plant.alerts(cell, "maintenance_due") if own["state"] == "active"]
+        warned += len(ages) == 1 and 2 / 3 * lives[cell] <= ages[0] < lives[cell] - lead_time
+    print(f"{warned} of 18 cells")
+    assert warned >= 16

@@ -4,12 +4,13 @@ import math
 import pytest
 
 from tests.support.gauge import gauge_engine, gauge_group, story, wearing
+from wearwatch.alerts.policy import AlertPolicy
 from wearwatch.decisions.abort import AbortPolicy
 from wearwatch.decisions.policy import MaintenancePolicy, Policy
 from wearwatch.decisions.surge import SurgePolicy
 from wearwatch.engine import Cause, Engine
 from wearwatch.ingest.inputs import Event, EventType, Sample
-from wearwatch.messages import Action, Status, encode
+from wearwatch.messages import Action, AlertKind, Status, encode
 
 NO_SURGES = Policy(surge=SurgePolicy(enabled=False))
 
@@ -215,3 +216,37 @@ def test_each_asset_takes_the_first_group_that_names_it():
     assert [alert.asset for alert in outputs.alerts] == ["pump-1"]
     assert outputs.changed == ["pump-1", "fan[1]"]
     assert {rejection.cause for rejection in outputs.rejections} == {Cause.UNKNOWN_ASSET}
+
+
+@pytest.mark.parametrize("life", range(161, 181))
+@pytest.mark.parametrize("on_delay", [0, 3])
+def test_with_rare_samples_the_alert_comes_at_the_last_one_that_leaves_the_lead_time(life, on_delay):
+    alerts = AlertPolicy(on_delay={AlertKind.MAINTENANCE_DUE: on_delay})
+    engine = gauge_engine(Policy(maintenance=MaintenancePolicy(lead_time=4), alerts=alerts))
+    (alert,) = engine.process(wearing("a", life, range(0, life, 20))).alerts
+    assert 4 <= alert.evidence["due_in"] < min(life - alert.age, 4 + 20)
+
+
+def test_one_gap_does_not_make_the_next_sample_seem_far_off():
+    alerts = gauge_engine(NO_SURGES).process(wearing("a", 100, [1, 2, 3, 4, 60, 61, 62])).alerts
+    assert not alerts
+
+
+def test_the_advice_calls_for_an_order_at_the_very_sample_of_the_alert():
+    for life in range(100, 140):
+        engine = gauge_engine(Policy(maintenance=MaintenancePolicy(lead_time=4.3)))
+        outputs = engine.process(wearing("a", life + 0.03 * life, range(1, life)), each_sample=True)
+        ordered = [
+            own.age for own in outputs.health if own.advice.due_in is not None and own.advice.due_in < 5.3
+        ]
+        assert ordered[0] == outputs.alerts[0].age
+
+
+def test_a_risk_limit_brings_the_alert_forward_and_is_given_as_the_reason():
+    def alert(**limit):
+        policy = Policy(maintenance=MaintenancePolicy(failure_cost=1.1, **limit))
+        return gauge_engine(policy).process(wearing("a", 100, range(1, 100))).alerts[0]
+
+    by_cost, limited = alert(), alert(risk_limit=0.001)
+    assert limited.age < by_cost.age - 2
+    assert "over the limit of 0.1%" in limited.message and "outweighs" in by_cost.message

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tests.support.gauge import normal_life
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.evaluation import accuracy
 from wearwatch.evaluation.backtest import Life, summarise
+from wearwatch.evaluation.costs import Spans, cheapest_fixed_age
 from wearwatch.evaluation.predictions import LifeTrack
 from wearwatch.ingest.histories import History
 from wearwatch.prognostics.distribution import LEVELS
@@ -52,11 +55,38 @@ def test_a_backtest_of_four_lives():
     ]
     result = summarise(lives, MaintenancePolicy())
     ours, fixed = result.policies["wearwatch"], result.policies["best_fixed_age"]
-    assert (ours.failures, ours.unused_life, ours.cost_rate) == (1, 80, 12 / 240)
-    assert ours.cost_ratio == pytest.approx((12 / 240) / (3 / 400))
-    assert (result.best_fixed_age, fixed.cost_rate, result.policies["run_to_failure"].cost_ratio) == (
-        100,
-        0.01,
-        10,
-    )
+    assert (ours.failures, ours.unused_life, ours.cost_rate) == (1, 80, 12 / 290)
+    assert ours.cost_ratio == pytest.approx((12 / 290) / (3 / 450))
+    assert (result.best_fixed_age, fixed.cost_rate) == (100, pytest.approx(3 / 350))
+    assert result.policies["run_to_failure"].cost_ratio == pytest.approx(10)
     assert (result.warning_time_shortest, result.false_alerts, result.still_running) == (4, 1, 1)
+
+
+def test_work_on_a_running_asset_costs_and_time_counts_from_the_first_row():
+    lives = [
+        Life("waits as told", 100, True, 60, 5, 1, first_age=20, due_in=30),
+        Life("replaced for nothing", 300, False, 145, 5, 1, first_age=100),
+        Life("left alone", 80, False, None, 5, 0, first_age=50),
+    ]
+    result = summarise(lives, MaintenancePolicy())
+    assert result.policies["wearwatch"].cost_rate == pytest.approx(2 / (70 + 50 + 30))
+    assert result.policies["perfect_foresight"].cost_rate == pytest.approx(1 / (80 + 200 + 30))
+
+
+def test_the_fixed_age_without_hindsight_does_not_foresee_the_shortest_life():
+    lives = [Life(str(end), end, True, None, 5, 0) for end in (50, 100, 101, 102)]
+    policies = summarise(lives, MaintenancePolicy()).policies
+    assert (policies["best_fixed_age"].failures, policies["fixed_age"].failures) == (0, 1)
+    assert policies["fixed_age"].cost_rate == pytest.approx(13 / (50 + 3 * 49))
+
+
+@given(st.lists(st.tuples(st.integers(0, 60), st.integers(1, 90), st.booleans()), min_size=1, max_size=12))
+def test_the_cheapest_fixed_age_is_that_of_brute_force(lives):
+    def rate(age):
+        cost = sum(1 if age < entry + span else 10 * failed for entry, span, failed in lives)
+        time = sum(min(max(age - entry, 0), span) for entry, span, _ in lives)
+        return cost / time if time else math.inf
+
+    entries, lengths, failed = map(np.array, zip(*lives, strict=True))
+    found = cheapest_fixed_age(Spans(1.0 * entries, 1.0 * entries + lengths, failed), MaintenancePolicy())
+    assert rate(found) == pytest.approx(min(map(rate, [math.inf, *(0.98 * (entries + lengths))])))

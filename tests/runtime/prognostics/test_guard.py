@@ -132,3 +132,27 @@ def test_stated_limits_may_be_open_ended():
     doubts = watch(limits, np.array([[5.0, 1e300]] * 30 + [[11.0, 0.0]]), names="ab")[1]
     assert list(doubts.faults) == [30]
     assert "of a are outside" in doubts.faults[30]
+
+
+def with_counter(seed):
+    random, readings = np.random.default_rng(seed), life(seed)
+    readings[:, 3] = np.cumsum((random.random(120) < 0.2) * random.integers(1, 9, 120))
+    return readings
+
+
+def test_a_counter_may_stand_still_or_leap_but_not_go_below_zero():
+    limits, readings = learned([with_counter(seed) for seed in range(20)]), life(100)
+    readings[:, 3] = np.repeat([0, 50_000], [100, 20])
+    usable, doubts = watch(limits, readings)
+    assert not doubts.faults
+    assert usable[-1, 3] == limits.high[0, 3]
+    readings[50:, 3] = -9999
+    assert "gear are outside" in watch(limits, readings)[1].faults[119]
+
+
+@pytest.mark.parametrize(("assets_without", "is_fault"), [(1, True), (6, False)])
+def test_a_sensor_that_many_assets_lack_may_be_missing(assets_without, is_fault):
+    lives = [life(seed) for seed in range(21)]
+    for own in (*lives[:assets_without], lives[20]):
+        own[:90, 2] = np.nan
+    assert bool(watch(learned(lives[:20]), lives[20])[1].faults) == is_fault

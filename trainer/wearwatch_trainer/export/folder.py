@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearwatch.bundle import (
-    FORMAT_VERSION,
     MANIFEST_FILE,
     Bundle,
     Graph,
@@ -68,11 +67,13 @@ def write_bundle(
     documents: Mapping[str, object] | None = None,
     training: Training | None = None,
     metrics: Mapping[str, Any] | None = None,
+    format_version: int = 1,
 ) -> Bundle:
     """Write a model to `out`, replacing an earlier one only once the new one is whole.
 
     The keys of `graphs`, `tables` and `documents` are file names, ending in `.onnx`, `.npz` and
-    `.json`. A document is anything that msgspec can encode.
+    `.json`. A document is anything that msgspec can encode. `format_version` is the oldest that can
+    hold the model, so that a daemon which could run it is not made to refuse it.
     """
     check_destination(out)
     graphs = graphs or {}
@@ -80,7 +81,7 @@ def write_bundle(
     files |= {name: _npz(arrays) for name, arrays in (tables or {}).items()}
     files |= {name: _json(document) for name, document in (documents or {}).items()}
     manifest = Manifest(
-        format_version=FORMAT_VERSION,
+        format_version=format_version,
         kind=kind,
         time_unit=time_unit,
         inputs=list(inputs),

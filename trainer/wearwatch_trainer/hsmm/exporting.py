@@ -114,4 +114,5 @@ def _write(
         documents={files.DESIGN_FILE: design, _SETTINGS_FILE: encoder.settings, **chosen.documents},
         training=training,
         metrics=metrics,
+        format_version=chosen.format_version,
     )

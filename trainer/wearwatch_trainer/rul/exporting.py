@@ -112,4 +112,5 @@ def _write(
         documents={files.DESIGN_FILE: design, _SETTINGS_FILE: settings, **chosen.documents},
         training=training,
         metrics=metrics,
+        format_version=chosen.format_version,
     )

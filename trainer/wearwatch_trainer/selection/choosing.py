@@ -11,6 +11,7 @@ from wearwatch.decisions.track_record import TrackRecord
 from wearwatch.prognostics.age import AgeLaw
 from wearwatch.prognostics.chosen.calibration import Shape
 from wearwatch.prognostics.chosen.design import Choice
+from wearwatch.prognostics.chosen.neighbours import Neighbours
 from wearwatch.prognostics.chosen.trends import Scales
 from wearwatch.prognostics.distribution import LifeDistribution
 from wearwatch_trainer.runs import Runs
@@ -35,6 +36,7 @@ class Selection:
     scales: Scales | None = None
     shape: Shape | None = None
     forest: Forest | None = None
+    neighbours: Neighbours | None = None
 
 
 def choose(
@@ -69,8 +71,8 @@ def choose(
         "estimators": contest.figures(),
         "weibull": {"shape": short(contest.weibull.shape), "scale": short(contest.weibull.scale)},
     }
-    forest = contest.forest if name in ("trees", "blend") else None
+    trees = (contest.forest, contest.neighbours) if name in ("trees", "blend") else (None, None)
     by_age = contest.candidates["age"].life
     return Selection(
-        choice, contest.law, record, views, chosen.life, by_age, metrics, contest.scales, chosen.shape, forest
+        choice, contest.law, record, views, chosen.life, by_age, metrics, contest.scales, chosen.shape, *trees
     )

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from wearwatch.decisions.track_record import FAILURES, REPLACEMENTS, TIME, cost_
 from wearwatch.evaluation.accuracy import rmse
 from wearwatch.prognostics.chosen.calibration import Guess, Shape
 from wearwatch.prognostics.chosen.design import Choice, Estimator
-from wearwatch.prognostics.chosen.trends import Scales, trees_guess
+from wearwatch.prognostics.chosen.neighbours import Neighbours
+from wearwatch.prognostics.chosen.trends import Scales, likeness_features, trees_guess
 from wearwatch.prognostics.distribution import LifeDistribution
 from wearwatch_trainer.selection.evidence import adds_to_age, standard_error
+from wearwatch_trainer.selection.neighbours import gather_neighbours
 from wearwatch_trainer.selection.record import Trial
 from wearwatch_trainer.selection.scales import scales_of
 from wearwatch_trainer.selection.shaping import fit_shape, surprise
@@ -24,6 +27,7 @@ from wearwatch_trainer.selection.views import Views, cases_of, spans_of, trends_
 from wearwatch_trainer.selection.weibull import Weibull
 
 _MANY_FAILURES, _SHAPE_FOLDS = 50, 3
+_WIDENINGS, _LEAST_COVERAGE = np.geomspace(1, 4, 15).tolist(), 0.85
 # A few failures leave the cost noisy, so the log score has a say too.
 _SCORE_WEIGHT = 0.2
 _LONGEST_IMPUTED = 1.5  # Times the cap or the oldest age.
@@ -62,22 +66,28 @@ class Contest:
         self.candidates: dict[Estimator, Candidate] = {"age": Candidate(by_age, self._scores(by_age), tally)}
         self.scales: Scales | None = None
         self.forest: Forest | None = None
+        self.neighbours: Neighbours | None = None
 
     def enter_sensors(self, learner: Learner) -> None:
         views, choice = self._views, self._choice
         self.scales = scales_of(views.whole)
-        self.forest, answers = grow_forest(
-            views, trends_of(views, self.scales, choice), self._target(), self._random
-        )
-        guesses: dict[Estimator, Guess] = {"trees": trees_guess(answers, choice.offset)}
+        trends, target = trends_of(views, self.scales, choice), self._target()
+        self.forest, answers = grow_forest(views, trends, target, self._random)
+        likeness = likeness_features(trends.astype(np.float64))
+        self.neighbours, nearest = gather_neighbours(views, likeness, target, choice.offset, self._random)
+        guesses: dict[Estimator, Guess] = {
+            "trees": Guess.blended([trees_guess(answers, choice.offset), nearest])
+        }
         guesses[learner.name] = learner.guess(views)
         guesses["blend"] = Guess.blended(list(guesses.values()))
         for name, guess in guesses.items():
             shape = fit_shape(views, guess, self._cases, choice, self._random, np.full(len(views.rows), True))
-            life = shape.life(guess, self._cases, choice.offset, choice.ceiling)
-            trial = self._trial(life)
+            life = None
             if _SHAPE_FOLDS <= self._recorded.spans.failed.sum() < _MANY_FAILURES:
-                life = self._shaped_without_each(guess)
+                life, factor = self._shaped_without_each(guess)
+                shape = _widened(shape, factor)
+            as_exported = shape.life(guess, self._cases, choice.offset, choice.ceiling)
+            life, trial = life or as_exported, self._trial(as_exported)
             tally = followed(self._recorded.spans, self._trial(life), choice, self._policy)
             self.candidates[name] = Candidate(life, self._scores(life), tally, shape, trial)
 
@@ -125,18 +135,37 @@ class Contest:
     def _trial(self, life: LifeDistribution) -> Trial:
         return Trial(self._recorded, life.take(self._rows), self._cases[self._rows, 1] > 0, self._choice)
 
-    def _shaped_without_each(self, guess: Guess) -> LifeDistribution:
-        """A shape follows a few failures too closely to be judged on them."""
+    def _shaped_without_each(self, guess: Guess) -> tuple[LifeDistribution, float]:
+        """A shape follows a few failures too closely to be judged on them. Also gives the widening it needs."""
         views, choice, spans = self._views, self._choice, spans_of(self._views.whole)
-
-        def held_out(rows: Bools) -> LifeDistribution:
-            shape = fit_shape(views, guess, self._cases, choice, self._random, ~rows)
-            own = Guess(guess.location[rows], guess.log_scale[rows])
-            return shape.life(own, self._cases[rows], choice.offset, choice.ceiling)
-
         judged, folds = np.unique(views.assets), np.zeros(len(spans.ends), np.int64)
         folds[judged] = spans.take(judged).folds(_SHAPE_FOLDS)
-        return _fold_by_fold(folds[views.assets], held_out)
+        folds = folds[views.assets]
+        shapes = [
+            fit_shape(views, guess, self._cases, choice, self._random, folds != own)
+            for own in range(_SHAPE_FOLDS)
+        ]
+
+        def held_out(factor: float, rows: Bools) -> LifeDistribution:
+            own, shape = (
+                Guess(guess.location[rows], guess.log_scale[rows]),
+                _widened(shapes[folds[rows][0]], factor),
+            )
+            return shape.life(own, self._cases[rows], choice.offset, choice.ceiling)
+
+        for factor in _WIDENINGS:
+            life = _fold_by_fold(folds, partial(held_out, factor))
+            if self._coverage(life.take(self._rows)) >= _LEAST_COVERAGE:
+                break
+        return life, factor
+
+    def _coverage(self, life: LifeDistribution) -> float:
+        """Of the 90% interval. Each failed life counts the same."""
+        truth = np.minimum(self._recorded.remaining, life.cap)
+        covered = self._recorded.means(
+            1.0 * ((life.quantile(0.05) <= truth) & (truth <= life.quantile(0.95)))
+        )
+        return float(covered[self._recorded.spans.failed].mean())
 
     def _scores(self, life: LifeDistribution) -> Floats:
         return self._recorded.means(surprise(self._recorded, life.take(self._rows), self._choice))
@@ -158,6 +187,10 @@ class Contest:
         more = np.where(whole.failed, 0.0, self.law.remaining(whole.last_ages, math.inf).quantile(0.5))
         longest = _LONGEST_IMPUTED * min(choice.ceiling, choice.oldest_age)
         return np.log1p(np.minimum(views.remaining + more[views.assets], longest) / choice.offset)
+
+
+def _widened(shape: Shape, factor: float) -> Shape:
+    return replace(shape, widening=shape.widening * factor)
 
 
 def _fold_by_fold(folds: Ints, held_out: Callable[[Bools], LifeDistribution]) -> LifeDistribution:

@@ -16,7 +16,14 @@ from wearwatch_trainer.selection.trees import Forest
 from wearwatch_trainer.validation.results import Check
 
 _FOREST_FILE = "forest.npz"  # The trees' checkpoint.
-_TABLES = (files.AGE_FILE, files.RECORD_FILE, files.SCALES_FILE, files.SHAPE_FILE, _FOREST_FILE)
+_TABLES = (
+    files.AGE_FILE,
+    files.RECORD_FILE,
+    files.SCALES_FILE,
+    files.SHAPE_FILE,
+    _FOREST_FILE,
+    files.NEIGHBOURS_FILE,
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,14 @@ class ChoiceFiles:
         parts = (
             (selection.law, selection.record)
             if is_by_age
-            else (None, selection.record, selection.scales, selection.shape, selection.forest)
+            else (
+                None,
+                selection.record,
+                selection.scales,
+                selection.shape,
+                selection.forest,
+                selection.neighbours,
+            )
         )
         return cls(
             selection.choice, {name: asdict(own) for name, own in zip(_TABLES, parts, strict=False) if own}
@@ -50,6 +64,10 @@ class ChoiceFiles:
     @property
     def is_by_age(self) -> bool:
         return self.choice is not None and self.choice.estimator == "age"
+
+    @property
+    def format_version(self) -> int:
+        return 2 if self.choice else 1
 
     @property
     def documents(self) -> dict[str, object]:
@@ -71,6 +89,7 @@ class ChoiceFiles:
             documents=self.documents,
             training=training,
             metrics=metrics,
+            format_version=self.format_version,
         )
 
     def checks(self, bundle: Bundle) -> list[Check]:

@@ -80,7 +80,6 @@ def record_by_age(spans: Spans, choice: Choice) -> TrackRecord:
     return TrackRecord(
         failures=np.array(float(count)),
         step=np.array(choice.step),
-        cap=np.array(choice.ceiling),
         ages=np.append(ages, math.inf),
         by_age=np.vstack([tally, [count, 0.0, time[-1]]]),
         lead_times=np.empty(0),

@@ -90,10 +90,10 @@ def grow_forest(
 ) -> tuple[Forest, Floats]:
     """The forest, and each row's answer [N, 2] from the trees that never saw its asset.
 
-    `target` is log(1 + remaining life / offset). Rows near failure, and those of short lives, are drawn more often.
+    `target` is log(1 + remaining life / offset).
     """
     whole = views.whole
-    chances = ((np.exp(target) + 2) * whole.lengths[views.assets]) ** -0.5
+    chances = views.chances(target)
     present = np.unique(views.assets)
     count, held_out, trees = min(_FOLDS, len(present)), np.zeros((len(target), 2)), []
     for number in range(_ROUNDS):

@@ -66,8 +66,8 @@ class Verdict:
         sentences = [
             self._headline(),
             f"On assets that it had not seen, following it would have cost {own.cost:.2f} times as much as perfect "
-            f"foresight (90% between {own.cost_low:.2f} and {own.cost_high:.2f}), and {self.failures_missed} of "
-            f"the {self.failures} failures would still have happened.",
+            f"foresight (90% between {own.cost_low:.2f} and {own.cost_high:.2f}), and would have averted "
+            f"{self.failures - self.failures_missed} of the {self.failures} failures.",
             f"The plainest ways would have cost: a fixed replacement age ({fixed}) {own.fixed_age_cost:.2f}, and "
             f"running to failure {own.run_to_failure_cost:.2f}.",
             f"This supposes that a failure costs {policy.failure_cost / policy.replacement_cost:g} times as much as "

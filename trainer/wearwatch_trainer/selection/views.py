@@ -62,6 +62,11 @@ class Views:
         lengths = self.lengths[: self.recorded]
         return Views(self.whole, self.rows[: lengths.sum()], lengths, self.recorded)
 
+    def chances(self, target: Floats) -> Floats:
+        """Rows near failure, and those of short lives, are drawn more often. `target` is log(1 + life / offset)."""
+        chances: Floats = ((np.exp(target) + 2) * self.whole.lengths[self.assets]) ** -0.5
+        return chances
+
     def means(self, values: Floats) -> Floats:
         """Of each stretch's rows."""
         return np.add.reduceat(values, self.starts) / self.lengths

@@ -34,6 +34,7 @@ class Weibull:
         exposures = logsumexp(_SHAPES[:, None] * np.log(ends) + np.log1p(-unseen), axis=1)
         failures = int(failed.sum())
         likelihood = failures * (np.log(_SHAPES) - exposures) + _SHAPES * np.log(ends[failed]).sum()
+        likelihood -= np.log(_SHAPES)  # From integrating over the logarithm of the scale.
         weights = softmax(
             likelihood - 2 * np.log1p((np.log(_SHAPES / _USUAL_SHAPE) / _SHAPE_SPREAD) ** 2 / 3)
         )

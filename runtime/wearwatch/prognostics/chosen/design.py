@@ -13,10 +13,12 @@ AGE_FILE = "age.npz"
 RECORD_FILE = "track_record.npz"
 SCALES_FILE = "scales.npz"
 SHAPE_FILE = "shape.npz"
+NEIGHBOURS_FILE = "neighbours.npz"
 TREES_FILE = "trees.onnx"
 TREES_INPUT = "trends"
 
 # `network` and `hsmm` are the learners of the kinds `rul` and `hsmm`. A blend is that learner with the trees.
+# The trees' guess is averaged with that of the nearest moments of past lives.
 Estimator: TypeAlias = Literal["age", "trees", "network", "hsmm", "blend"]
 
 _WARM_SAMPLES = 10

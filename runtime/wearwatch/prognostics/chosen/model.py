@@ -1,6 +1,7 @@
 """The chosen estimator as the engine sees it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -12,7 +13,8 @@ from wearwatch.prognostics.age import AgeLaw
 from wearwatch.prognostics.chosen import design as files
 from wearwatch.prognostics.chosen.calibration import Guess, Shape
 from wearwatch.prognostics.chosen.design import Choice
-from wearwatch.prognostics.chosen.trends import Scales, Trends, trees_guess
+from wearwatch.prognostics.chosen.neighbours import Neighbours
+from wearwatch.prognostics.chosen.trends import Scales, Trends, likeness_features, trees_guess
 from wearwatch.prognostics.contract import Explainer, Prognoser, Prognosis
 from wearwatch.prognostics.guard import Doubts
 from wearwatch.prognostics.spikes import FalseStarts, SpikeFilter
@@ -45,11 +47,21 @@ class Learner(Prognoser, Explainer, Protocol):
     def guess(self, features: Floats, offset: float) -> Guess: ...
 
 
+@dataclass(frozen=True)
+class Trees:
+    graph: Graph
+    neighbours: Neighbours
+
+    def guess(self, trends: Floats, offset: float, elapsed: Floats) -> Guess:
+        by_trees = trees_guess(self.graph.run({files.TREES_INPUT: trends})[0], offset, elapsed)
+        return Guess.blended([by_trees, self.neighbours.guess(likeness_features(trends), offset, elapsed)])
+
+
 class _Described:
     def __init__(self, choice: Choice, record: TrackRecord) -> None:
         self.choice, self.track_record = choice, record
         self.inputs: Sequence[str] = choice.inputs
-        self.unit, self.usual_step = choice.unit, choice.step
+        self.unit, self.usual_step, self.cap = choice.unit, choice.step, choice.ceiling
         self.typical_life, self.life_spread = choice.typical_life, choice.life_spread
 
 
@@ -86,7 +98,7 @@ class ChosenModel(_Described):
         learner: Learner,
         scales: Scales,
         shape: Shape,
-        trees: Graph | None,
+        trees: Trees | None,
     ) -> None:
         super().__init__(choice, record)
         self.learner, self._shape, self._trees, self.drift_size = learner, shape, trees, learner.drift_size
@@ -123,8 +135,8 @@ class ChosenModel(_Described):
         learned, own = features[:, : -1 - self._own_size], features[:, -1 - self._own_size : -1]
         guesses = [] if choice.estimator == "trees" else [self.learner.guess(learned, choice.offset)]
         if self._trees:
-            answers = self._trees.run({files.TREES_INPUT: self._trends.features(own[:, _SEEN:])})[0]
-            guesses.append(trees_guess(answers, choice.offset, ages - own[:, _LAST_AGE]))
+            trends = self._trends.features(own[:, _SEEN:])
+            guesses.append(self._trees.guess(trends, choice.offset, ages - own[:, _LAST_AGE]))
         doubts, cases = self.learner.doubts(learned), choice.cases(*own[:, :_SEEN].T)
         wider = np.where(
             doubts.out_of_range, _WIDER_IN_DOUBT, np.where(doubts.after_gap, _WIDER_AFTER_GAP, 1.0)
@@ -174,11 +186,14 @@ def load_chosen(bundle: Bundle, load_learner: Callable[[Bundle], Learner]) -> Pr
     )
     if choice.estimator == "age":
         return AgeModel(choice, record, AgeLaw(**bundle.tables(files.AGE_FILE)))
+    trees = None
+    if choice.estimator in ("trees", "blend"):
+        trees = Trees(bundle.graph(files.TREES_FILE), Neighbours(**bundle.tables(files.NEIGHBOURS_FILE)))
     return ChosenModel(
         choice,
         record,
         load_learner(bundle),
         Scales(**bundle.tables(files.SCALES_FILE)),
         Shape(**bundle.tables(files.SHAPE_FILE)),
-        bundle.graph(files.TREES_FILE) if choice.estimator in ("trees", "blend") else None,
+        trees,
     )

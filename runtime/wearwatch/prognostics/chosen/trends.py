@@ -96,6 +96,14 @@ class Trends:
         return compressed
 
 
+def likeness_features(features: Floats) -> Floats:
+    """Of `Trends.features`: the logarithm of the age, and each sensor's level and its change since its baseline."""
+    count = (features.shape[1] - 2) // 7
+    return np.column_stack(
+        [np.log(np.maximum(features[:, 0], 0.0) + 0.2), features[:, 2 + 2 * count : 2 + 4 * count]]
+    )
+
+
 def trees_guess(answers: Floats, offset: float, elapsed: float | Floats = 0.0) -> Guess:
     """`answers` [N, 2] are the mean and the mean square of log(1 + remaining life / offset) in the trees' leaves."""
     mean, square = answers.astype(np.float64).T

@@ -36,7 +36,7 @@ class RulModel:
         self._memory = Memory(design, sensors)
         self._guard = Guard(design.inputs, design.unit, limits)
         self.life_spread, self.drift_size = design.life_spread, self._memory.summary_size
-        self.usual_step = design.step
+        self.usual_step, self.cap = design.step, design.cap
 
     @property
     def inputs(self) -> Sequence[str]:
