@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 from benchmarks.data import data_folder
 from benchmarks.rul_models import cached_model, parser
@@ -23,6 +24,7 @@ from wearwatch.engine import Engine, Group
 from wearwatch.ingest.histories import Histories, History, read_histories
 from wearwatch.messages import Action, AlertKind, AlertState, Status
 from wearwatch.parallel import Workers
+from wearwatch.prognostics.distribution import LifeDistribution
 from wearwatch_trainer import hsmm, rul
 
 SETS = (
@@ -44,6 +46,7 @@ class Judged:
     alerts: int
     out_of_range: int
     quantiles: np.ndarray  # [rows, 3]: p01, p05 and p95.
+    below_truth: np.ndarray  # [rows]: the chance that was given of failing before the last row.
 
 
 def in_file_order(name: str) -> Histories:
@@ -107,6 +110,7 @@ def follow(group: Group, histories: Histories, history: History, lead_time: floa
         if own.kind is AlertKind.MAINTENANCE_DUE and own.state is AlertState.ACTIVE
     ]
     raised, due_in = (alerts[0].age, alerts[0].evidence["due_in"]) if alerts else (math.inf, 0.0)
+    life = LifeDistribution.from_quantiles(np.array([own.quantiles for own in outputs.estimates]), math.inf)
     ages = (by_advice, raised + max(due_in, lead_time), raised + lead_time, fixed, math.inf)
     return Judged(
         history,
@@ -114,6 +118,7 @@ def follow(group: Group, histories: Histories, history: History, lead_time: floa
         len(alerts),
         sum(own.status is Status.OUT_OF_RANGE for own in outputs.health),
         np.array([(own.rul.p01, own.rul.p05, own.rul.p95) for own in outputs.health]),
+        life.failure_probability(history.ages[-1] - history.ages),
     )
 
 
@@ -149,7 +154,12 @@ def cost_row(name: str, assets: list[Judged], trainings: list[dict]) -> tuple:
 
 
 def interval_row(name: str, assets: list[Judged], trainings: list[dict]) -> tuple:
-    """Only a failed asset's truth is known."""
+    """Only a failed asset's truth is known, and those lives are the shorter ones. Kaplan-Meier counts all rows."""
+    chances = np.concatenate([own.below_truth for own in assets])
+    exact = np.concatenate([np.full(len(own.below_truth), own.history.failed) for own in assets])
+    with_running = stats.ecdf(stats.CensoredData.right_censored(chances, ~exact)).cdf.evaluate(
+        [0.01, 0.05, 0.95]
+    )
     failed = [own for own in assets if own.history.failed]
     truth = np.concatenate([own.history.ages[-1] - own.history.ages for own in failed])
     p01, p05, p95 = np.concatenate([own.quantiles for own in failed]).T
@@ -158,6 +168,7 @@ def interval_row(name: str, assets: list[Judged], trainings: list[dict]) -> tupl
         len(assets),
         f"{np.mean((p05 <= truth) & (truth <= p95)):.1%}",
         f"{np.mean(truth < p01):.1%}",
+        None if exact.all() else f"{with_running[2] - with_running[1]:.1%}, {with_running[0]:.1%}",
         f"{sum(own.out_of_range for own in assets) / sum(len(own.quantiles) for own in assets):.1%}",
         sum(own.alerts > 1 for own in assets),
         f"{np.mean([own['cpu_seconds'] for own in trainings]):.0f}",
@@ -185,7 +196,16 @@ def main() -> None:
     )
     print_table(
         "Unseen rows",
-        ("set", "assets", "90% interval covers", "below p01", "out of range", "alerted twice", "training s"),
+        (
+            "set",
+            "assets",
+            "90% interval covers",
+            "below p01",
+            "both, with running",
+            "out of range",
+            "alerted twice",
+            "training s",
+        ),
         [interval_row(*own) for own in results],
     )
 

@@ -33,7 +33,7 @@ def main() -> None:
     for name in options.sets:
         engines, truth = cmapss(name, "test"), true_lives(name)
         for variant, settings in ({"paper": PAPER} if options.paper else VARIANTS).items():
-            model = cached_model(name, cmapss(name), settings, 0, options.cache)
+            model = cached_model(name, cmapss(name), replace(settings, estimator="network"), 0, options.cache)
             trained = model.bundle.manifest.metrics
             whole = point_metrics(last_estimates(model, engines), truth)
             joined = point_metrics(last_estimates(model, last_rows(engines, 30)), truth)

@@ -71,8 +71,11 @@ class MaintenanceRule:
         An alert's on delay ends only at a sample, and must not eat the lead time.
         """
         delay = on_delay + -on_delay % (next_sample_in + 1e-300) if on_delay else 0.0
-        # The least wait makes work that is due in just the lead time due now, even with no sample to come.
-        return due_in - self.lead_time - delay - next_sample_in - 1e-12 * self.horizon * (next_sample_in == 0)
+        # The hair makes work that is due in just the lead time due now, even with no sample to come.
+        slack: Times = (
+            due_in - self.lead_time - delay - next_sample_in - 1e-12 * self.horizon * (next_sample_in == 0)
+        )
+        return slack
 
 
 @lru_cache(maxsize=256)

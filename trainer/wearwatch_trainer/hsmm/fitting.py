@@ -7,7 +7,6 @@ import numpy as np
 
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import InputError
-from wearwatch.prognostics.chosen.calibration import Guess
 from wearwatch.prognostics.contract import advance_runs, lockstep
 from wearwatch.prognostics.distribution import LifeDistribution
 from wearwatch.prognostics.hsmm import HsmmModel
@@ -65,23 +64,22 @@ class Fitted:
     def predict(self, material: Material) -> LifeDistribution:
         """At every row, by the daemon's own filter."""
         runs = material.runs
-        return self._model.assess(
+        return self.model.assess(
             self._features(runs.lengths, runs.ages, material.columns(self.signals.inputs))
         ).life
 
-    def guess(self, material: Material, rows: Ints, lengths: Ints, offset: float) -> Guess:
-        """At each of `rows`, which are stretches of the runs, end to end."""
-        readings = material.columns(self.signals.inputs)[rows]
-        return self._model.guess(self._features(lengths, material.runs.ages[rows], readings), offset)
+    def features(self, material: Material, rows: Ints, lengths: Ints) -> Floats:
+        """For `model`, at each of `rows`, which are stretches of the runs, end to end."""
+        return self._features(lengths, material.runs.ages[rows], material.columns(self.signals.inputs)[rows])
 
     @cached_property
-    def _model(self) -> HsmmModel:
+    def model(self) -> HsmmModel:
         signals = self.signals
         return HsmmModel(self.design, signals.sensors, signals.limits, self.scatter, self.chain, self.observe)
 
     def _features(self, lengths: Ints, ages: Floats, readings: Floats) -> Floats:
-        states = np.tile(self._model.new_state(), (len(lengths), 1))
-        return advance_runs(self._model, states, lengths, ages, readings)
+        states = np.tile(self.model.new_state(), (len(lengths), 1))
+        return advance_runs(self.model, states, lengths, ages, readings)
 
 
 def fit_model(material: Material, settings: Settings, seed: int) -> Fitted:

@@ -1,7 +1,7 @@
 """`train hsmm`: the model from all runs, calibrated and judged on runs that were held out in turn."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,14 +9,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from wearwatch.arrays import Floats, Ints
+from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.errors import InputError
 from wearwatch.evaluation.accuracy import rmse
 from wearwatch.ingest.histories import Histories
 from wearwatch.prognostics.chosen.calibration import Guess
-from wearwatch.prognostics.distribution import LifeDistribution
-from wearwatch.prognostics.hsmm.model import widened
+from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.prognostics.hsmm.model import HsmmModel, widened
 from wearwatch.progress import progress_bar
 from wearwatch_trainer.hsmm.fitting import Fitted, Material, fit_model
 from wearwatch_trainer.hsmm.lives import LifeLaw
@@ -104,9 +104,14 @@ def train(
     choice = msgspec.structs.replace(
         choice, inputs=fitted.signals.inputs, life_spread=law.spread * float(widening)
     )
-    learner = Learner("hsmm", np.arange(len(assets)), partial(folds.guess, choice.offset))
+    learner = Learner(
+        "hsmm",
+        np.arange(len(assets)),
+        partial(folds.guess, choice.offset),
+        partial(folds.life, float(widening)),
+    )
     with seeded(seed) as random:
-        selection = choose(fitted.signals.runs, choice, learner, settings.estimator, policy, random)
+        selection = choose(fitted.signals.runs, choice, learner, settings.estimator, policy, random, progress)
     held_out = _as_chosen(selection)
     metrics["held_out"] = {
         "rmse": rmse(held_out.life.mean, held_out.truth),
@@ -161,13 +166,24 @@ class _Folds:
         return HeldOut(runs.assets[held], runs.ages[held], runs.remaining[held], life, np.concatenate(by_age))
 
     def guess(self, offset: float, views: Views) -> Guess:
-        guesses, folds = np.empty((2, len(views.rows))), self._folds[views.assets]
-        for fold, fitted in enumerate(self._models):
-            if (own := folds == fold).any():
-                guesses[:, own] = fitted.guess(
-                    self._material, views.rows[own], views.lengths[own[views.starts]], offset
-                )
+        guesses = np.empty((2, len(views.rows)))
+        for rows, model, features in self._each_fold(views):
+            guesses[:, rows] = model.guess(features, offset)
         return Guess(*guesses)
+
+    def life(self, widening: float, views: Views) -> LifeDistribution:
+        mean, quantiles = np.empty(len(views.rows)), np.empty((len(views.rows), len(LEVELS)))
+        for rows, model, features in self._each_fold(views):
+            life = widened(model.assess(features).life, widening, model.design.tick)
+            mean[rows], quantiles[rows] = life.mean, life.quantiles
+        return LifeDistribution(mean, quantiles, np.inf)
+
+    def _each_fold(self, views: Views) -> Iterator[tuple[Bools, HsmmModel, Floats]]:
+        folds = self._folds[views.assets]
+        for fold, fitted in enumerate(self._models):
+            if (rows := folds == fold).any():
+                lengths = views.lengths[rows[views.starts]]
+                yield rows, fitted.model, fitted.features(self._material, views.rows[rows], lengths)
 
 
 def _long_enough(histories: Histories) -> tuple[tuple[str, ...], Runs]:

@@ -15,6 +15,7 @@ from wearwatch_trainer.selection.groundwork import NoSignalError
 
 # Shares of a variance that carry over from one sample to the next. White noise has none.
 _INFORMATIVE = 0.15
+_PERSISTENT = 0.3
 _BY_CHANCE = 4.0  # Standard errors.
 _NOISE_FLOOR = 1e-3
 _EXPLAINS_NOISE = 0.5
@@ -158,7 +159,7 @@ def _persistent(runs: Runs, standardised: Floats) -> Bools:
         levels = rankdata(column[rows].round(6)) / len(rows) - 0.5
         for values in (levels - levels.mean(), np.abs(levels) - np.abs(levels).mean()):
             carried = (values[1:] * values[:-1])[pairs].mean() / max(values.var(), 1e-6)
-            persistent[sensor] |= carried > max(_INFORMATIVE, _BY_CHANCE / np.sqrt(pairs.sum()))
+            persistent[sensor] |= carried > max(_PERSISTENT, _BY_CHANCE / np.sqrt(pairs.sum()))
     return persistent
 
 

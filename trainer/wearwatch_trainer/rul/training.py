@@ -99,7 +99,7 @@ def train(
         calibration, _, layer = _calibrate(fit, examples, random)
         choice = _choice(fit.design, runs)
         learner = Learner("network", fit.held_out, partial(_held_out_guess, fit, calibration, choice.offset))
-        selection = choose(signals.runs, choice, learner, settings.estimator, policy, random)
+        selection = choose(signals.runs, choice, learner, settings.estimator, policy, random, progress)
     metrics = _metrics(runs, selection)
     metrics |= {"regimes": len(signals.sensors.centre), "channels": signals.sensors.projection.shape[2]}
     if layer:

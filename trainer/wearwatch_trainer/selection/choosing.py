@@ -14,6 +14,7 @@ from wearwatch.prognostics.chosen.design import Choice
 from wearwatch.prognostics.chosen.neighbours import Neighbours
 from wearwatch.prognostics.chosen.trends import Scales
 from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.progress import progress_bar
 from wearwatch_trainer.runs import Runs
 from wearwatch_trainer.selection.contest import Contest, Learner, short
 from wearwatch_trainer.selection.record import record_by_age, with_condition
@@ -46,6 +47,7 @@ def choose(
     wanted: str,
     policy: MaintenancePolicy | None,
     random: np.random.Generator,
+    progress: bool = False,
 ) -> Selection:
     """`runs` are standardised and `choice` describes them. `wanted` is an estimator, or "auto".
 
@@ -58,7 +60,8 @@ def choose(
     )
     contest = Contest(views, choice, policy, random)
     if learner:
-        contest.enter_sensors(learner)
+        with progress_bar("Comparing estimators", 4, visible=progress) as advance:
+            contest.enter_sensors(learner, advance)
     name = next((own for own in contest.candidates if own == wanted), None) or contest.winner()
     chosen, spans = contest.candidates[name], views.as_recorded().spans
     choice = structs.replace(choice, estimator=name, inputs=() if name == "age" else choice.inputs)

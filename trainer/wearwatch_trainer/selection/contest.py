@@ -16,7 +16,7 @@ from wearwatch.prognostics.chosen.design import Choice, Estimator
 from wearwatch.prognostics.chosen.neighbours import Neighbours
 from wearwatch.prognostics.chosen.trends import Scales, likeness_features, trees_guess
 from wearwatch.prognostics.distribution import LifeDistribution
-from wearwatch_trainer.selection.evidence import adds_to_age, standard_error
+from wearwatch_trainer.selection.evidence import FEW_FAILURES, adds_to_age, standard_error
 from wearwatch_trainer.selection.neighbours import gather_neighbours
 from wearwatch_trainer.selection.record import Trial
 from wearwatch_trainer.selection.scales import scales_of
@@ -40,6 +40,8 @@ class Learner:
     name: Estimator
     assets: Ints  # Those that one of its folds has not seen.
     guess: Callable[[Views], Guess]  # Each row's, from the fold that has not seen its asset.
+    # The same as a distribution, where the learner has calibrated one with the priors that few failures need.
+    life: Callable[[Views], LifeDistribution] | None = None
 
 
 @dataclass(frozen=True)
@@ -64,11 +66,12 @@ class Contest:
         self.law = self.weibull.law()
         by_age, tally = self._by_age(), followed(self._recorded.spans, None, choice, policy)
         self.candidates: dict[Estimator, Candidate] = {"age": Candidate(by_age, self._scores(by_age), tally)}
+        self._uncontested: Estimator = "age"  # A few failures cannot tell estimators apart.
         self.scales: Scales | None = None
         self.forest: Forest | None = None
         self.neighbours: Neighbours | None = None
 
-    def enter_sensors(self, learner: Learner) -> None:
+    def enter_sensors(self, learner: Learner, advance: Callable[[str], None]) -> None:
         views, choice = self._views, self._choice
         self.scales = scales_of(views.whole)
         trends, target = trends_of(views, self.scales, choice), self._target()
@@ -80,16 +83,14 @@ class Contest:
         }
         guesses[learner.name] = learner.guess(views)
         guesses["blend"] = Guess.blended(list(guesses.values()))
+        advance("")
         for name, guess in guesses.items():
-            shape = fit_shape(views, guess, self._cases, choice, self._random, np.full(len(views.rows), True))
-            life = None
-            if _SHAPE_FOLDS <= self._recorded.spans.failed.sum() < _MANY_FAILURES:
-                life, factor = self._shaped_without_each(guess)
-                shape = _widened(shape, factor)
-            as_exported = shape.life(guess, self._cases, choice.offset, choice.ceiling)
-            life, trial = life or as_exported, self._trial(as_exported)
-            tally = followed(self._recorded.spans, self._trial(life), choice, self._policy)
-            self.candidates[name] = Candidate(life, self._scores(life), tally, shape, trial)
+            if name == learner.name and learner.life and self._recorded.spans.failed.sum() < FEW_FAILURES:
+                life, self._uncontested = learner.life(views), name
+                self.candidates[name] = self._candidate(life, life, None)
+            else:
+                self.candidates[name] = self._shaped(guess)
+            advance("")
 
     def winner(self) -> Estimator:
         """The trees are the sturdiest on few assets, so another must beat them by more than its standard error."""
@@ -97,13 +98,15 @@ class Contest:
         demerits = {
             name: self._demerits(own)
             for name, own in self.candidates.items()
-            if own.shape
+            if own.trial
             and adds_to_age(
                 self._recorded, own.life.quantile(0.5)[self._rows], by_age - own.scores, lead_time
             )
         }
         if not demerits:
             return "age"
+        if self._uncontested in demerits:
+            return self._uncontested
         best = min(demerits, key=lambda name: demerits[name].mean())
         lead = demerits.get("trees", demerits[best]) - demerits[best]
         return "trees" if "trees" in demerits and lead.mean() <= standard_error(lead) else best
@@ -131,6 +134,21 @@ class Contest:
         parts = math.log(costs.sum() / times.sum()) + costs / costs.mean() - times / times.mean()
         demerits: Floats = parts + _SCORE_WEIGHT * own.scores
         return demerits
+
+    def _shaped(self, guess: Guess) -> Candidate:
+        views, choice, life = self._views, self._choice, None
+        shape = fit_shape(views, guess, self._cases, choice, self._random, np.full(len(views.rows), True))
+        if _SHAPE_FOLDS <= self._recorded.spans.failed.sum() < _MANY_FAILURES:
+            life, factor = self._shaped_without_each(guess)
+            shape = _widened(shape, factor)
+        as_exported = shape.life(guess, self._cases, choice.offset, choice.ceiling)
+        return self._candidate(life or as_exported, as_exported, shape)
+
+    def _candidate(
+        self, life: LifeDistribution, as_exported: LifeDistribution, shape: Shape | None
+    ) -> Candidate:
+        tally = followed(self._recorded.spans, self._trial(life), self._choice, self._policy)
+        return Candidate(life, self._scores(life), tally, shape, self._trial(as_exported))
 
     def _trial(self, life: LifeDistribution) -> Trial:
         return Trial(self._recorded, life.take(self._rows), self._cases[self._rows, 1] > 0, self._choice)
@@ -163,7 +181,7 @@ class Contest:
         """Of the 90% interval. Each failed life counts the same."""
         truth = np.minimum(self._recorded.remaining, life.cap)
         covered = self._recorded.means(
-            1.0 * ((life.quantile(0.05) <= truth) & (truth <= life.quantile(0.95)))
+            np.where((life.quantile(0.05) <= truth) & (truth <= life.quantile(0.95)), 1.0, 0.0)
         )
         return float(covered[self._recorded.spans.failed].mean())
 

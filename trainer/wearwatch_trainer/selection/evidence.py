@@ -9,12 +9,12 @@ from wearwatch_trainer.selection.views import Views
 
 _SIGNIFICANT = 2.0  # Standard errors.
 # So few failures leave too few pairs to rank, and a clear gain in the log score does instead.
-_FEW_FAILURES, _CLEAR_GAIN = 8, 1.65
+FEW_FAILURES, _CLEAR_GAIN = 8, 1.65
 
 
 def adds_to_age(views: Views, medians: Floats, gains: Floats, lead_time: float) -> bool:
     """`medians` are each row's remaining life, and `gains` each life's log score less that of the age alone."""
-    if views.spans.failed.sum() < _FEW_FAILURES and gains.mean() > _CLEAR_GAIN * standard_error(gains):
+    if views.spans.failed.sum() < FEW_FAILURES and gains.mean() > _CLEAR_GAIN * standard_error(gains):
         return True
     if gains.mean() < -_SIGNIFICANT * standard_error(gains):
         return False

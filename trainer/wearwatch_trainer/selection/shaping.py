@@ -6,7 +6,7 @@ from torch import Tensor
 from torch.nn.functional import logsigmoid
 
 from wearwatch.arrays import Bools, Floats, Ints
-from wearwatch.prognostics.chosen.calibration import LOGISTIC_SCALE, Guess, Shape
+from wearwatch.prognostics.chosen.calibration import LOGISTIC_SCALE, STANDARD_QUANTILES, Guess, Shape
 from wearwatch.prognostics.chosen.design import Choice
 from wearwatch.prognostics.distribution import LifeDistribution
 from wearwatch_trainer.selection.views import Views
@@ -20,6 +20,7 @@ _ROWS_PER_FAILURE = 3.0
 _CURVE_PRIORS = (0.3, 0.7, 0.3, 0.2)
 _SLOPE_PRIORS = ((0.3, 0.1, 0.1), (0.5, 0.3, 0.3))
 _SMOOTHNESS = 2.0
+_CAUTION = 1.1  # Below the median, where an error is a failure that was not foreseen.
 _LONGEST = 5.0  # Times the oldest age seen.
 _SCORED_WITHIN = 0.02  # Of the remaining life and the offset.
 _LEAST_CHANCE = 1e-5
@@ -41,7 +42,7 @@ def fit_shape(
         _Likelihood(views, guess, basis, covariates, rows, choice), _ROWS_PER_FAILURE * failures
     )
     longest = _LONGEST * choice.oldest_age + choice.offset
-    return Shape(knots, usual, curves, slopes, np.array(np.sqrt(1 + 2 / failures)), np.array(longest))
+    return Shape(knots, usual, curves, slopes, _widening(failures), np.array(longest))
 
 
 def surprise(views: Views, life: LifeDistribution, choice: Choice) -> Floats:
@@ -54,6 +55,15 @@ def surprise(views: Views, life: LifeDistribution, choice: Choice) -> Floats:
     chance_near = np.where(truth < near, chance, 1 - life.failure_probability(near))
     scores: Floats = -np.log(chance + _LEAST_CHANCE) - _NEAR_WEIGHT * np.log(chance_near + _LEAST_CHANCE)
     return scores
+
+
+def _widening(failures: int) -> Floats:
+    """So many failures cannot vouch for the far lower tail, which grows as that of Student's t does."""
+    lower = np.where(
+        STANDARD_QUANTILES < 0, _CAUTION * (1 + STANDARD_QUANTILES**2 / (4 * failures + 20)), 1.0
+    )
+    widening: Floats = np.sqrt(1 + 2 / failures) * lower
+    return widening
 
 
 class _Likelihood:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wearwatch.arrays import Floats
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.prognostics.distribution import LEVELS, LifeDistribution, life_used_up_to
 
 LOGISTIC_SCALE = 1.7  # With it, the logistic law is close to the standard normal.
-_STANDARD = np.log(LEVELS / (1 - LEVELS)) / LOGISTIC_SCALE
+STANDARD_QUANTILES = np.log(LEVELS / (1 - LEVELS)) / LOGISTIC_SCALE
+_MEDIAN = int(np.searchsorted(LEVELS, 0.5))
 _LEAST_SCALE = 0.01
 
 
@@ -42,7 +43,7 @@ class Shape:
     # [4, B]: what is added to the location and to the log scale; the skew; the log of the tails' lightness
     curves: Floats
     slopes: Floats  # [2, 3]: of the location and the log scale, on `covariates`
-    widening: Floats  # []: for the errors of this fit itself, which few failures leave
+    widening: Floats  # [LEVELS]: for the errors of this fit itself, which few failures leave
     longest: Floats  # []: no life is given as longer
 
     def covariates(self, guess: Guess, cases: Floats) -> Floats:
@@ -54,10 +55,18 @@ class Shape:
     ) -> LifeDistribution:
         shift, stretch, skew, lightness = (np.interp(guess.location, self.knots, own) for own in self.curves)
         further, broader = (self.covariates(guess, cases)[:, None, :] * self.slopes).sum(axis=2).T
-        errors = np.sinh((np.arcsinh(_STANDARD * self.widening) + skew[:, None]) / np.exp(lightness)[:, None])
-        scale = np.exp(guess.log_scale + stretch + broader)
-        # Doubt widens the law about its median, which stays.
-        median = np.sinh(skew / np.exp(lightness))[:, None]
-        errors = median + np.reshape(wider, (-1, 1)) * (errors - median)
-        logs = (guess.location + shift + further)[:, None] + scale[:, None] * errors
-        return LifeDistribution.from_quantiles(np.exp(np.minimum(logs, np.log(self.longest))) - offset, cap)
+        centre, scale = guess.location + shift + further, np.exp(guess.log_scale + stretch + broader)
+
+        def errors(standard: Floats) -> Floats:
+            shaped: Floats = np.sinh((np.arcsinh(standard) + skew[:, None]) / np.exp(lightness)[:, None])
+            return shaped
+
+        def lives(errors: Floats) -> Floats:
+            logs = np.minimum(centre[:, None] + scale[:, None] * errors, np.log(self.longest))
+            return np.clip(np.exp(logs) - offset, 0.0, cap)
+
+        # Caution and doubt widen the law about its median. They do not move the mean.
+        plain = errors(STANDARD_QUANTILES)
+        median = plain[:, _MEDIAN, None]
+        widened = median + np.reshape(wider, (-1, 1)) * (errors(STANDARD_QUANTILES * self.widening) - median)
+        return LifeDistribution.from_quantiles(lives(widened), cap, life_used_up_to(lives(plain))[:, -1])

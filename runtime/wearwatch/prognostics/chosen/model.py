@@ -97,7 +97,7 @@ class ChosenModel(_Described):
         record: TrackRecord,
         learner: Learner,
         scales: Scales,
-        shape: Shape,
+        shape: Shape | None,
         trees: Trees | None,
     ) -> None:
         super().__init__(choice, record)
@@ -133,6 +133,8 @@ class ChosenModel(_Described):
     def assess(self, features: Floats) -> Prognosis:
         choice, ages = self.choice, features[:, -1]
         learned, own = features[:, : -1 - self._own_size], features[:, -1 - self._own_size : -1]
+        if self._shape is None:
+            return self.learner.assess(learned)
         guesses = [] if choice.estimator == "trees" else [self.learner.guess(learned, choice.offset)]
         if self._trees:
             trends = self._trends.features(own[:, _SEEN:])
@@ -194,6 +196,6 @@ def load_chosen(bundle: Bundle, load_learner: Callable[[Bundle], Learner]) -> Pr
         record,
         load_learner(bundle),
         Scales(**bundle.tables(files.SCALES_FILE)),
-        Shape(**bundle.tables(files.SHAPE_FILE)),
+        Shape(**bundle.tables(files.SHAPE_FILE)) if files.SHAPE_FILE in bundle.manifest.files else None,
         trees,
     )

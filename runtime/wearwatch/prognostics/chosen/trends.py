@@ -9,7 +9,7 @@ from wearwatch.prognostics.chosen.calibration import Guess
 
 _MEMORIES = np.array([0.08, 0.3, 1.0])  # Of the running averages, in windows.
 _FIRST_SAMPLES = 3  # The baseline begins at their median.
-_BASELINE_SPAN = 0.25  # In windows.
+_BASELINE_SPAN, _BASELINE_SAMPLES = 0.25, 8  # It goes on for so many windows, and at least so many samples.
 _LATEST, _FAST, _MIDDLE, _SLOW, _BASELINE, _SCATTER, _PER_SENSOR = range(7)
 _FIRST_AGE, _LAST_AGE, _SAMPLES, _BASELINE_WEIGHT, _COUNTERS = range(5)
 _LEAST_VARIANCE = 0.02**2
@@ -68,6 +68,7 @@ class Trends:
         states[:, _SAMPLES] += 1
         is_young = states[:, _SAMPLES] <= _FIRST_SAMPLES
         is_early = ages - states[:, _FIRST_AGE] <= _BASELINE_SPAN * self._window
+        is_early |= states[:, _SAMPLES] <= _BASELINE_SAMPLES
         states[:, _BASELINE_WEIGHT] = np.where(is_young, 1.0, states[:, _BASELINE_WEIGHT] + is_early)
         share = (is_young | is_early) / states[:, _BASELINE_WEIGHT]
         own[:, _BASELINE] += share[:, None] * (steady - own[:, _BASELINE])
