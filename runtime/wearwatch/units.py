@@ -1,5 +1,6 @@
 """Units of age and time. Any word may be a unit; those of the calendar also convert."""
 
+import math
 from functools import lru_cache
 
 _DAY = 86_400.0
@@ -41,6 +42,13 @@ def spoken(value: float) -> str:
 def amount(value: float, unit: str) -> str:
     """A value with its unit, as it would be said: "1 cycle", "21 cycles", "3.5 months", "12 s"."""
     number = spoken(value)
+    return f"{number} {unit if number == '1' else _plural(unit)}"
+
+
+def deadline(value: float, unit: str) -> str:
+    """As `amount`, but to three digits and never rounded up: 24.6 must not be said as 25."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 2) if value > 0 else 1.0
+    number = f"{math.floor(value / step + 1e-9) * step:,.12g}"
     return f"{number} {unit if number == '1' else _plural(unit)}"
 
 

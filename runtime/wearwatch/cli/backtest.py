@@ -13,7 +13,7 @@ from wearwatch.engine import Group
 from wearwatch.evaluation.backtest import Backtest, replay_lives, summarise
 from wearwatch.evaluation.predictions import read_for, warn_of_training_data
 from wearwatch.ingest.histories import Layout
-from wearwatch.units import amount
+from wearwatch.units import amount, deadline
 
 
 def backtest(
@@ -72,6 +72,10 @@ def backtest(
         common.print_json(vars(result) | {"missions": aborts})
         return
     _print_backtest(result, group.unit)
+    common.say(
+        f"Planned work costs {policy.replacement_cost:g} and a failure {policy.failure_cost:g}. The costs and the lead "
+        "time are those of the options or the configuration, not those given to `train`."
+    )
     if aborts:
         common.say("")
         print_rules(aborts, group.unit)
@@ -82,7 +86,7 @@ def _print_backtest(result: Backtest, unit: str) -> None:
         common.say_wrapped(
             f"Following the alerts would have cost {own.cost:.2f} times as much as perfect foresight (90% between "
             f"{own.cost_low:.2f} and {own.cost_high:.2f}), a fixed age {own.fixed_age_cost:.2f}, and running to "
-            f"failure {own.run_to_failure_cost:.2f}." + " The model loses to the fixed age." * own.loses
+            f"failure {own.run_to_failure_cost:.2f}." + f" The model loses to {own.rival}." * own.loses
         )
         common.say("")
     running = f", {result.still_running} still running" if result.still_running else ""
@@ -94,8 +98,8 @@ def _print_backtest(result: Backtest, unit: str) -> None:
             for name, own in result.policies.items()
         ],
     )
-    fixed = "never" if result.fixed_age is None else f"about {amount(result.fixed_age, unit)}"
-    common.say(f"Each asset's fixed age is chosen on the other assets, and is {fixed}.")
+    fixed = "mostly none pays" if result.fixed_age is None else f"is about {deadline(result.fixed_age, unit)}"
+    common.say(f"Each asset's fixed age is chosen on the other assets, and {fixed}.")
     common.say(f"The best fixed age, in hindsight, is {amount(result.best_fixed_age, unit)}.")
     if result.warning_time_median is not None and result.warning_time_shortest is not None:
         median, shortest = (

@@ -93,7 +93,10 @@ def with_costs(
 ) -> MaintenancePolicy:
     options = {"lead_time": lead_time, "replacement_cost": replacement_cost, "failure_cost": failure_cost}
     stated = {name: value for name, value in options.items() if value is not None}
-    return convert(msgspec.structs.asdict(policy) | stated, MaintenancePolicy, "The options")
+    source = (
+        ", ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in stated.items()) or "The options"
+    )
+    return convert(msgspec.structs.asdict(policy) | stated, MaintenancePolicy, source)
 
 
 class _PlainFormatter(logging.Formatter):

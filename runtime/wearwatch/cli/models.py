@@ -50,11 +50,13 @@ def validate(
     else:
         common.print_checks(f"{model} ({kind or 'unreadable'})", findings.checks)
         figures = dict(flatten(findings.metrics))
-        verdict = figures.pop("at_training.verdict.summary", None)
+        # The verdict says in a few sentences what the figures from training would in fifty rows.
+        if verdict := figures.get("at_training.verdict.summary"):
+            figures = {name: value for name, value in figures.items() if not name.startswith("at_training.")}
         if figures:
             common.print_metrics("Measured", figures)
         if verdict:
-            common.say_wrapped(f"From training: {verdict}")
+            common.say_wrapped(f"{verdict} These figures are from training.")
     raise typer.Exit(0 if findings.ok else 1)
 
 

@@ -1,7 +1,8 @@
 """How `train rul` and `train hsmm` tell their result."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -27,7 +28,7 @@ def report_training(out: Path, manifest: Manifest, details: bool, as_json: bool)
             "On assets that each estimator had not seen",
             ("estimator", "cost, times perfect foresight", f"error of remaining life (RMSE, {unit})", ""),
             [
-                (name, f"{own['cost']:.2f}", own["rmse"], "chosen" * (name == verdict["estimator"]))
+                (name, f"{own['cost']:.2f}", own["rmse"], _standing(name, own, verdict))
                 for name, own in metrics["estimators"].items()
             ],
         )
@@ -35,3 +36,9 @@ def report_training(out: Path, manifest: Manifest, details: bool, as_json: bool)
     common.say(f"Wrote it to {out}. Try it with: wearwatch predict FILE --model {out} --last")
     common.say("")
     common.say_wrapped(verdict["summary"] if verdict else "There is no verdict, as no runs were held out.")
+
+
+def _standing(name: str, figures: Mapping[str, Any], verdict: Mapping[str, Any]) -> str:
+    if name == verdict["estimator"]:
+        return "chosen"
+    return "" if figures.get("adds_to_age", True) else "not shown to know more than the age"

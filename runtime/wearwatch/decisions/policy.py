@@ -34,7 +34,9 @@ class MaintenancePolicy(msgspec.Struct, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.failure_cost < self.replacement_cost:
-            raise ValueError("failure_cost includes the replacement, so it cannot be below replacement_cost")
+            raise ValueError(
+                f"failure_cost ({self.failure_cost:g}) includes the replacement, so it cannot be below replacement_cost"
+            )
 
     def lead_time_for(self, horizon: float) -> float:
         """The stated lead time, or else 4% of how far the model looks ahead."""

@@ -47,7 +47,7 @@ def cheapest_strategy(record: TrackRecord, policy: MaintenancePolicy, lead_time:
     """The sensors decide unless an age would have cost less, by more than the luck of a few failures."""
     if policy.failure_cost == policy.replacement_cost and not policy.urgency_cost:
         return Strategy(None)
-    age, cost_by_age = _replacement_age(record, policy)
+    age, cost_by_age = _replacement_age(record, policy, lead_time)
     if len(record.hazard_limits):
         limit, cost = _hazard_limit(record, policy, lead_time)
         if cost < cost_by_age:
@@ -61,12 +61,12 @@ def cost_rate(tally: Floats, policy: MaintenancePolicy) -> Floats:
     return rates
 
 
-def _replacement_age(record: TrackRecord, policy: MaintenancePolicy) -> tuple[float, float]:
+def _replacement_age(record: TrackRecord, policy: MaintenancePolicy, lead_time: float) -> tuple[float, float]:
     """Few lives tend to hide the early failures, so of the ages that they cannot tell apart it is the earliest."""
-    rates = cost_rate(record.by_age, policy)
+    rates = np.where(record.ages > lead_time, cost_rate(record.by_age, policy), np.inf)
     best = int(rates.argmin())
-    # Early failures keep the rate above its last value, and then replacing buys nothing.
-    if rates[best] >= rates[-1] * (1 - 1e-3):
+    # At a constant hazard replacing buys nothing, and yet some age always looks a little cheaper by luck.
+    if rates[best] >= rates[-1] * (1 - max(_LUCK / math.sqrt(float(record.failures)), 1e-3)):
         return math.inf, float(rates[-1])
     from_failures = _from_failures(record.by_age[best], policy)
     tolerated = min(rates[best] + _AGE_TOLERANCE * from_failures / float(record.failures), rates[-1])

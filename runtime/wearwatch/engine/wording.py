@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from wearwatch.decisions.maintenance import MaintenanceRule
 from wearwatch.engine.state import Estimate
-from wearwatch.units import amount, spoken
+from wearwatch.units import amount, deadline, spoken
 
 
 @lru_cache(maxsize=8_192)
@@ -26,7 +26,9 @@ def why_maintain(rule: MaintenanceRule, estimate: Estimate, due_in: float, unit:
     when = f"within {amount(due_in, unit)}" if due_in else "now"
     age = rule.strategy.replacement_age
     if estimate.due_in >= age - (estimate.age - estimate.age_given_back):
-        return f"Maintain {when}: this advice goes by age, and replacing at {amount(age, unit)} costs least."
+        return (
+            f"Maintain {when}: this advice goes by age, and replacing at {deadline(age, unit)} costs least."
+        )
     after = "after that " if due_in else ""
     if rule.is_by_age or rule.is_limited(estimate.due_in, estimate.life_at(estimate.age)):
         return f"Maintain {when}: {after}the risk of failure is over the limit of {100 * rule.risk_limit:g}%."

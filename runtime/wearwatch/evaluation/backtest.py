@@ -20,7 +20,7 @@ from wearwatch.evaluation.costs import (
     fixed_ages_without_hindsight,
 )
 from wearwatch.evaluation.predictions import drive, prognoser_of
-from wearwatch.ingest.histories import Histories
+from wearwatch.ingest.histories import Histories, natural_order
 from wearwatch.messages import Alert, AlertKind, AlertState
 
 # An alert is false when the asset would have run on for this share of its life after the work.
@@ -100,6 +100,9 @@ def replay_lives(group: Group, histories: Histories) -> list[Life]:
 
 def summarise(lives: Sequence[Life], policy: MaintenancePolicy) -> Backtest:
     """The work is done when the first alert says, but no sooner than the lead time."""
+    lives = sorted(
+        lives, key=lambda life: natural_order(life.asset)
+    )  # The folds must not depend on their order.
     failed = [life for life in lives if life.failed]
     if not failed:
         raise InputError(
@@ -143,11 +146,14 @@ def summarise(lives: Sequence[Life], policy: MaintenancePolicy) -> Backtest:
     )
 
 
+def _without_residue(unused: Floats, spans: Spans) -> float:
+    mean = float(unused.mean()) if len(unused) else 0.0
+    return mean if mean > 1e-12 * spans.ends.max() else 0.0
+
+
 def _outcome(spans: Spans, tally: Floats, policy: MaintenancePolicy) -> Outcome:
     rate, perfect = cost_rate(
         np.array([tally.sum(axis=0), spans.with_foresight().sum(axis=0)]), policy
     ).tolist()
     unused = (spans.ends - spans.entries - tally[:, TIME])[spans.failed & (tally[:, REPLACEMENTS] > 0)]
-    return Outcome(
-        int(tally[:, FAILURES].sum()), float(unused.mean()) if len(unused) else 0.0, rate, rate / perfect
-    )
+    return Outcome(int(tally[:, FAILURES].sum()), _without_residue(unused, spans), rate, rate / perfect)

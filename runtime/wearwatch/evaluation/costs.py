@@ -59,11 +59,16 @@ class Comparison:
     cost_high: float
     fixed_age_cost: float
     run_to_failure_cost: float
-    chance_of_costing_more: float  # Than the fixed age.
+    chance_of_costing_more: float  # Than the fixed age, or than running to failure if that is the cheaper.
 
     @property
     def loses(self) -> bool:
-        return self.cost > _TOLERATED * self.fixed_age_cost and self.chance_of_costing_more >= _LIKELY
+        plainest = min(self.fixed_age_cost, self.run_to_failure_cost)
+        return self.cost > _TOLERATED * plainest and self.chance_of_costing_more >= _LIKELY
+
+    @property
+    def rival(self) -> str:
+        return "the fixed age" if self.fixed_age_cost <= self.run_to_failure_cost else "running to failure"
 
 
 def cheapest_fixed_age(spans: Spans, policy: MaintenancePolicy, share: float = _SHORT_OF_THE_END) -> float:
@@ -94,7 +99,8 @@ def compare(spans: Spans, tally: Floats, fixed: Floats, policy: MaintenancePolic
     drawn = drawn[drawn[:, -1] > 0]
     low, high = np.quantile(drawn[:, 0] / drawn[:, -1], (0.05, 0.95)).tolist()
     ours, by_age, to_failure = (rates[:-1] / rates[-1]).tolist()
-    return Comparison(ours, low, high, by_age, to_failure, float(np.mean(drawn[:, 0] > drawn[:, 1])))
+    rival = 1 if by_age <= to_failure else 2
+    return Comparison(ours, low, high, by_age, to_failure, float(np.mean(drawn[:, 0] > drawn[:, rival])))
 
 
 def _sum_up_to(ordered: Floats, limits: Floats) -> Floats:

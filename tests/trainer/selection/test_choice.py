@@ -163,3 +163,9 @@ def test_validate_fails_a_model_that_loses_to_a_fixed_age(cli, blend, tmp_path):
     manifest["metrics"]["verdict"] |= {"cost": 9.0, "chance_of_costing_more": 0.9}
     (tmp_path / "m" / "manifest.json").write_text(json.dumps(manifest))
     assert failed_checks(tmp_path / "m") == ["cost against a fixed age, in training"]
+
+
+def test_records_that_all_end_together_are_doubted_and_their_age_is_not_rounded_up(tmp_path):
+    stopped = each(pumps(), lambda own: replace(own, ages=own.ages[:25] / 10, readings=own.readings[:25]))
+    summary = trained(tmp_path, stopped, estimator="age").bundle.manifest.metrics["verdict"]["summary"]
+    assert "merely stopped" in summary and "replace at 24." in summary

@@ -115,3 +115,11 @@ def test_the_nearest_moments_give_the_life_but_not_those_of_the_asset_itself():
     neighbours, held_out = gather_neighbours(views, features, target, 1.0, np.random.default_rng(0))
     assert neighbours.guess(features, 1.0).location == pytest.approx(target, abs=1e-4)
     assert held_out.location[views.assets == 0] == pytest.approx(secret[1], abs=1e-4)
+
+
+def test_luck_seldom_makes_a_replacement_age_seem_to_pay_at_a_constant_hazard():
+    choice, never = SimpleNamespace(step=1.0, ceiling=math.inf), 0
+    for lives in np.random.default_rng(0).exponential(100, (40, 30)):
+        record = record_by_age(Spans(0 * lives, lives, lives > 0), choice)
+        never += cheapest_strategy(record, MaintenancePolicy(), 2).replacement_age == math.inf
+    assert never >= 32

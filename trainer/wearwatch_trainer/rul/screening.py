@@ -61,7 +61,9 @@ def screen_columns(
 def without_short(histories: Histories, least_samples: int) -> list[History]:
     assets = [history for history in histories.assets if len(history.ages) >= least_samples]
     if short := len(histories.assets) - len(assets):
-        log.warning("Left out %d asset(s) with fewer than %d samples.", short, least_samples)
+        early = sum(own.failed for own in histories.assets) - sum(own.failed for own in assets)
+        bias = f" {early} of them failed, so the risk of an early failure is understated." if early else ""
+        log.warning("Left out %d asset(s) with fewer than %d samples.%s", short, least_samples, bias)
     return assets
 
 

@@ -88,7 +88,10 @@ def train(
     """`policy` gives the costs and the lead time for the verdict. The model serves any others too."""
     runs, unit = long_enough(histories), histories.time_unit
     with seeded(seed) as random:
-        signals = sensors_if_any(lambda: _signals(histories.names, runs, settings), settings.estimator)
+        signals = sensors_if_any(
+            lambda: _signals(histories.names, runs, settings),
+            settings.estimator if histories.names else "age",
+        )
         settings = _completed(runs, settings, unit)
         if signals is None:
             design = _design((), runs, unit, settings)

@@ -94,14 +94,8 @@ class Contest:
 
     def winner(self) -> Estimator:
         """The trees are the sturdiest on few assets, so another must beat them by more than its standard error."""
-        by_age, lead_time = self.candidates["age"].scores, self._policy.lead_time or 0.0
         demerits = {
-            name: self._demerits(own)
-            for name, own in self.candidates.items()
-            if own.trial
-            and adds_to_age(
-                self._recorded, own.life.quantile(0.5)[self._rows], by_age - own.scores, lead_time
-            )
+            name: self._demerits(own) for name, own in self.candidates.items() if self._adds_to_age(own)
         }
         if not demerits:
             return "age"
@@ -121,8 +115,15 @@ class Contest:
                 "rmse": short(rmse(own.life.mean[rows], truth)),
                 "log_score": short(float(own.scores.mean())),
             }
+            | ({"adds_to_age": self._adds_to_age(own)} if own.trial else {})
             for name, own in self.candidates.items()
         }
+
+    def _adds_to_age(self, own: Candidate) -> bool:
+        medians, gains = own.life.quantile(0.5)[self._rows], self.candidates["age"].scores - own.scores
+        return own.trial is not None and adds_to_age(
+            self._recorded, medians, gains, self._policy.lead_time or 0.0
+        )
 
     def _demerits(self, own: Candidate) -> Floats:
         """Each life's part in the logarithm of the cost rate, and in the log score."""

@@ -1,6 +1,7 @@
 """What following a model would have cost on assets that it had not seen, in figures and in words."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -17,7 +18,8 @@ from wearwatch.evaluation.costs import (
     fixed_ages_without_hindsight,
 )
 from wearwatch.prognostics.chosen.design import Choice
-from wearwatch.units import amount
+from wearwatch.units import amount, deadline
+from wearwatch_trainer.selection.evidence import FEW_FAILURES
 from wearwatch_trainer.selection.record import Trial, record_by_age
 
 ESTIMATOR_NAMES = {
@@ -27,7 +29,8 @@ ESTIMATOR_NAMES = {
     "hsmm": "the hidden semi-Markov model",
     "blend": "a blend",
 }
-_FEW_FAILURES = 20
+_NOISY = 20  # Failures.
+_LONG_LEAD = 0.3  # Of the typical life.
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Verdict:
     failures: int
     failures_missed: int
     comparison: Comparison
+    end_together: bool  # As tests do that were stopped.
 
     def figures(self) -> dict[str, Any]:
         """For the manifest. An age of None is never."""
@@ -62,43 +66,58 @@ class Verdict:
 
     def sentences(self) -> list[str]:
         own, policy, unit = self.comparison, self.policy, self.choice.unit
-        fixed = "never" if math.isinf(self.fixed_age) else amount(self.fixed_age, unit)
-        sentences = [
+        fixed = "none pays" if math.isinf(self.fixed_age) else deadline(self.fixed_age, unit)
+        return [
             self._headline(),
             f"On assets that it had not seen, following it would have cost {own.cost:.2f} times as much as perfect "
             f"foresight (90% between {own.cost_low:.2f} and {own.cost_high:.2f}), and would have averted "
             f"{self.failures - self.failures_missed} of the {self.failures} failures.",
-            f"The plainest ways would have cost: a fixed replacement age ({fixed}) {own.fixed_age_cost:.2f}, and "
-            f"running to failure {own.run_to_failure_cost:.2f}.",
-            f"This supposes that a failure costs {policy.failure_cost / policy.replacement_cost:g} times as much as "
-            f"planned work, and a lead time of {amount(policy.lead_time or 0.0, unit)}.",
+            f"A fixed replacement age ({fixed}) would have cost {own.fixed_age_cost:.2f}, and running to failure "
+            f"{own.run_to_failure_cost:.2f}.",
+            f"This supposes that planned work costs {policy.replacement_cost:g} and a failure {policy.failure_cost:g}, "
+            f"and a lead time of {amount(policy.lead_time or 0.0, unit)}.",
+            *self._cautions(),
         ]
-        if own.loses:
-            sentences.append("That is worse than the fixed age, so do not act on this model.")
-        if self.failures < _FEW_FAILURES:
-            sentences.append("With so few failures, one more or less moves these figures a lot.")
-        return sentences
 
     def _headline(self) -> str:
         estimator, age, own = self.choice.estimator, self.replacement_age, self.comparison
         source = f"Remaining life comes from {ESTIMATOR_NAMES[estimator]}" + ", as asked" * self.is_forced
+        if own.loses:
+            start = "age alone, and even so do" if estimator == "age" else "do"
+            return (
+                f"Verdict: {start} not act on this model. It loses to {own.rival}, so prefer that. {source}."
+            )
         if age is None:
-            if own.chance_of_costing_more <= 0.1:
+            if own.chance_of_costing_more <= 0.1 and self.failures >= FEW_FAILURES:
                 return f"Verdict: the sensors pay. {source}."
-            return f"Verdict: the sensors may pay, but are not shown to beat a fixed age. {source}."
+            return f"Verdict: the sensors may pay, but these lives are too few or too mixed to be sure. {source}."
         plan = (
             "no planned replacement pays"
             if math.isinf(age)
-            else f"replace at {amount(age, self.choice.unit)}"
+            else f"replace at {deadline(age, self.choice.unit)}"
         )
         if estimator != "age":
             return f"Verdict: advise by age, as at these costs the sensors save nothing: {plan}. {source}."
         why = (
             "As asked, no sensor is read"
             if self.is_forced
-            else "The sensors add nothing that these lives can show"
+            else "These lives do not show that the sensors add anything"
         )
         return f"Verdict: age alone. {why}, so the advice goes by age: {plan}."
+
+    def _cautions(self) -> Iterator[str]:
+        if self.end_together:
+            yield (
+                "Warning: most records end at the very same age, and each end was taken for a failure. If they were "
+                "merely stopped, this model is wrong: add a column 'failed' that is 0 for those."
+            )
+        if (self.policy.lead_time or 0.0) > _LONG_LEAD * self.choice.typical_life:
+            yield "That lead time is a large part of a life. A fixed age is planned ahead, and needs none."
+        if self.failures < _NOISY:
+            yield "With so few failures, one more or less moves these figures a lot."
+            if not self.failures_missed:
+                unseen = 1 - 0.1 ** (1 / self.failures)
+                yield f"It could miss up to {unseen:.0%} of failures without that showing here."
 
 
 def followed(spans: Spans, trial: Trial | None, choice: Choice, policy: MaintenancePolicy) -> Floats:
@@ -135,7 +154,7 @@ def judge(
     policy: MaintenancePolicy,
     is_forced: bool,
 ) -> Verdict:
-    strategy = cheapest_strategy(record, policy, policy.lead_time or 0.0)
+    strategy, ends = cheapest_strategy(record, policy, policy.lead_time or 0.0), spans.ends[spans.failed]
     fixed = spans.tally(fixed_ages_without_hindsight(spans, policy, spans.folds()))
     return Verdict(
         choice,
@@ -147,6 +166,7 @@ def judge(
         int(spans.failed.sum()),
         int(tally[:, FAILURES].sum()),
         compare(spans, tally, fixed, policy),
+        bool(np.unique(ends, return_counts=True)[1].max() > max(len(ends) / 2, 2)),
     )
 
 

@@ -45,4 +45,10 @@ def _check(name: str, own: Comparison) -> Check:
         f"{own.cost:.2f} times perfect foresight (90% between {own.cost_low:.2f} and {own.cost_high:.2f}); a fixed "
         f"age costs {own.fixed_age_cost:.2f}, and running to failure {own.run_to_failure_cost:.2f}"
     )
-    return Check(name, not own.loses, detail + ". Do not act on this model" * own.loses)
+    if own.cost > min(own.fixed_age_cost, own.run_to_failure_cost):
+        detail += (
+            f". Prefer {own.rival}"
+            if own.loses
+            else ". That is dearer, but by little or by what chance allows"
+        )
+    return Check(name, not own.loses, detail)

@@ -63,7 +63,8 @@ class Shape:
 
         def lives(errors: Floats) -> Floats:
             logs = np.minimum(centre[:, None] + scale[:, None] * errors, np.log(self.longest))
-            return np.clip(np.exp(logs) - offset, 0.0, cap)
+            remaining: Floats = np.clip(np.exp(logs) - offset, 0.0, cap)
+            return remaining
 
         # Caution and doubt widen the law about its median. They do not move the mean.
         plain = errors(STANDARD_QUANTILES)
