@@ -169,3 +169,19 @@ def test_records_that_all_end_together_are_doubted_and_their_age_is_not_rounded_
     stopped = each(pumps(), lambda own: replace(own, ages=own.ages[:25] / 10, readings=own.readings[:25]))
     summary = trained(tmp_path, stopped, estimator="age").bundle.manifest.metrics["verdict"]["summary"]
     assert "merely stopped" in summary and "replace at 24." in summary
+
+
+def test_validate_does_not_hold_the_short_lives_of_a_mostly_running_fleet_against_a_constant(
+    cli, blend, tmp_path
+):
+    lines = ["asset,age,failed," + ",".join(FRESH.names)]
+    for number, own in enumerate(FRESH.assets):
+        rows = np.column_stack([own.ages, np.full(len(own.ages), number < 5), own.readings])[
+            : None if number < 5 else 20
+        ]
+        lines += [f"{own.asset}," + ",".join(f"{value:g}" for value in row) for row in rows]
+    (tmp_path / "fleet.csv").write_text("\n".join(lines))
+    checks = cli("validate", blend.bundle.folder, "--data", tmp_path / "fleet.csv", "--json").json["checks"]
+    assert {"accuracy", "cost against a fixed age"} & {own["name"] for own in checks} == {
+        "cost against a fixed age"
+    }

@@ -19,6 +19,7 @@ from wearwatch_trainer.validation.advice import measure_advice
 from wearwatch_trainer.validation.results import Check, Evidence, Findings, Plot
 
 _LEAST_COVERAGE = 0.8
+_FEW_RUNNING = 0.2  # Of the assets.
 
 
 def measure_remaining_life(model: Model, evidence: Evidence) -> Findings:
@@ -28,6 +29,10 @@ def measure_remaining_life(model: Model, evidence: Evidence) -> Findings:
     warn_of_training_data(group, evidence.data)
     # With a truth file the lives go on past their last rows, so the advice cannot be followed to the end.
     advice = Findings() if evidence.truth else measure_advice(model, histories)
+    # Where many assets still run, those that failed are the short lives, and a constant would fit them best. Nor
+    # need the age alone beat one.
+    running = 0.0 if evidence.truth else np.mean([not own.failed for own in histories.assets])
+    beats_constant = bool(group.inputs and running <= _FEW_RUNNING)
     if evidence.truth:
         life_left = read_truth(evidence.truth, histories)
     else:
@@ -66,7 +71,7 @@ def measure_remaining_life(model: Model, evidence: Evidence) -> Findings:
             partial(life_plots.calibration, life, truth, group.unit),
         ),
     ]
-    checks = _checks(metrics, np.minimum(truth, cap), evidence.max_rmse, how)
+    checks = _checks(metrics, np.minimum(truth, cap), evidence.max_rmse, how, beats_constant)
     return Findings(checks + advice.checks, metrics | advice.metrics, plots)
 
 
@@ -83,7 +88,9 @@ def _course_metrics(tracks: list[LifeTrack], truths: list[Floats]) -> dict[str, 
     }
 
 
-def _checks(metrics: dict[str, Any], truth: Floats, max_rmse: float | None, how: str) -> list[Check]:
+def _checks(
+    metrics: dict[str, Any], truth: Floats, max_rmse: float | None, how: str, beats_constant: bool
+) -> list[Check]:
     error, coverage = metrics["rmse"], metrics["coverage_90"]
     # Rows of one asset are not independent, so chance is reckoned by assets.
     least = min(_LEAST_COVERAGE, 0.9 - 3 * math.sqrt(0.9 * 0.1 / metrics["assets"]))
@@ -93,7 +100,7 @@ def _checks(metrics: dict[str, Any], truth: Floats, max_rmse: float | None, how:
         checks.append(
             Check("accuracy", error <= max_rmse, f"RMSE {error:.4g}; at most {max_rmse:g} is asked")
         )
-    elif len(truth) >= 10 and (spread := float(truth.std())) > 0:
+    elif beats_constant and len(truth) >= 10 and (spread := float(truth.std())) > 0:
         checks.append(
             Check("accuracy", error < spread, f"RMSE {error:.4g}; the best constant gives {spread:.4g}")
         )
