@@ -168,7 +168,7 @@ class _Folds:
     def guess(self, offset: float, views: Views) -> Guess:
         guesses = np.empty((2, len(views.rows)))
         for rows, model, features in self._each_fold(views):
-            guesses[:, rows] = model.guess(features, offset)
+            guesses[:, rows] = model.guess(features, offset)[:2]
         return Guess(*guesses)
 
     def life(self, widening: float, views: Views) -> LifeDistribution:

@@ -16,6 +16,7 @@ from wearwatch_trainer.selection.groundwork import NoSignalError
 # Shares of a variance that carry over from one sample to the next. White noise has none.
 _INFORMATIVE = 0.15
 _PERSISTENT = 0.3
+_COARSE = 100  # Distinct values.
 _BY_CHANCE = 4.0  # Standard errors.
 _NOISE_FLOOR = 1e-3
 _EXPLAINS_NOISE = 0.5
@@ -54,7 +55,11 @@ def find_signals(names: tuple[str, ...], runs: Runs, kept: Bools, most_channels:
     found = everything.regimes(runs.readings)
     standardised = everything.standardise(runs.readings, found)
 
-    informative = kept | _informative(runs, standardised) | _persistent(runs, standardised) & ~is_setting
+    # Taking off the regimes' means leaves a coarse sensor with steps, which ranks would take for signal.
+    is_fine = np.array([found is None or len(np.unique(own)) > _COARSE for own in runs.readings.T])
+    informative = (
+        kept | _informative(runs, standardised) | _persistent(runs, standardised) & is_fine & ~is_setting
+    )
     if not informative.any():
         raise NoSignalError(
             "No column changes slowly, as wear does: they look like noise. Check --asset-column and "

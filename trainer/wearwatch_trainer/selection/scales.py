@@ -8,6 +8,8 @@ from wearwatch_trainer.runs import Runs
 
 # Three times the 90th percentile of a sensor's changes: 7 deviations, if its noise is normal.
 _USUAL_CHANGE, _JUMP = 0.9, 3.0
+# Noise that grows with wear has a longer tail, and is left alone unless that tail is one of glitches.
+_RARE_CHANGE, _GLITCH = 0.999, 8.0
 
 
 def jump_limits(runs: Runs) -> Floats:
@@ -17,7 +19,8 @@ def jump_limits(runs: Runs) -> Floats:
         rows = np.flatnonzero(~np.isnan(column))
         changes = np.abs(np.diff(column[rows])).round(9)[np.diff(runs.assets[rows]) == 0]
         if changes.any():
-            limits[sensor] = _JUMP * np.quantile(changes[changes > 0], _USUAL_CHANGE)
+            usual, rare = np.quantile(changes[changes > 0], (_USUAL_CHANGE, _RARE_CHANGE))
+            limits[sensor] = max(_JUMP * usual, 1.5 * rare * (rare < _GLITCH * usual))
     return limits
 
 

@@ -73,7 +73,8 @@ class _Likelihood:
         remaining = np.minimum(views.remaining, choice.ceiling)
         is_exact = views.failed & (remaining < choice.ceiling)
         parts = (
-            *guess,
+            guess.location,
+            guess.log_scale,
             basis,
             covariates,
             np.log(remaining + choice.offset),

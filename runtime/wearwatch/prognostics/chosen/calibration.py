@@ -20,6 +20,8 @@ class Guess(NamedTuple):
 
     location: Floats
     log_scale: Floats
+    # Of remaining life itself, where the estimator has its own. The shape is fitted for the near future above all.
+    mean: Floats | None = None
 
     @staticmethod
     def of(median: Floats, deviation: Floats, offset: float) -> "Guess":
@@ -28,7 +30,10 @@ class Guess(NamedTuple):
 
     @staticmethod
     def blended(guesses: Sequence["Guess"]) -> "Guess":
-        return Guess(*(sum(parts[1:], parts[0]) / len(parts) for parts in zip(*guesses, strict=True)))
+        if len(guesses) == 1:
+            return guesses[0]
+        locations, log_scales = [own.location for own in guesses], [own.log_scale for own in guesses]
+        return Guess(*(sum(parts[1:], parts[0]) / len(parts) for parts in (locations, log_scales)))
 
 
 @dataclass(frozen=True)
@@ -70,4 +75,5 @@ class Shape:
         plain = errors(STANDARD_QUANTILES)
         median = plain[:, _MEDIAN, None]
         widened = median + np.reshape(wider, (-1, 1)) * (errors(STANDARD_QUANTILES * self.widening) - median)
-        return LifeDistribution.from_quantiles(lives(widened), cap, life_used_up_to(lives(plain))[:, -1])
+        mean = life_used_up_to(lives(plain))[:, -1] if guess.mean is None else guess.mean
+        return LifeDistribution.from_quantiles(lives(widened), cap, mean)

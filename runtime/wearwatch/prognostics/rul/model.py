@@ -83,8 +83,9 @@ class RulModel:
 
     def guess(self, features: Floats, offset: float) -> Guess:
         remembered, ages = features[:, : self._memory.size], features[:, self._memory.size]
-        silence = self._memory.silence(remembered, ages)
-        return network_guess(self.design, *self._answers(remembered), offset, silence)
+        silence, answers = self._memory.silence(remembered, ages), self._answers(remembered)
+        life = self._calibration.life(self.design, *answers, self._memory.cases(remembered), silence)
+        return network_guess(self.design, *answers, offset, silence)._replace(mean=life.mean)
 
     def drift(self, states: Floats) -> Floats:
         return self._memory.drift(states)
