@@ -19,6 +19,7 @@ _TRUST_IN_THEORY = 5.0  # As so many failures.
 _SMOOTHING = 0.35  # Of the logarithm of the hazard limit.
 # Both are shares of what the failures cost: over their count, and over its root.
 _AGE_TOLERANCE, _LUCK = 0.25, 0.75
+_MOST_LUCK = 0.14  # A few lives can prove no saving at all, and most parts do wear out.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ def _replacement_age(record: TrackRecord, policy: MaintenancePolicy, lead_time: 
     rates = np.where(record.ages > lead_time, cost_rate(record.by_age, policy), np.inf)
     best = int(rates.argmin())
     # At a constant hazard replacing buys nothing, and yet some age always looks a little cheaper by luck.
-    if rates[best] >= rates[-1] * (1 - max(_LUCK / math.sqrt(float(record.failures)), 1e-3)):
+    if rates[best] >= rates[-1] * (1 - min(_LUCK / math.sqrt(float(record.failures)), _MOST_LUCK)):
         return math.inf, float(rates[-1])
     from_failures = _from_failures(record.by_age[best], policy)
     tolerated = min(rates[best] + _AGE_TOLERANCE * from_failures / float(record.failures), rates[-1])

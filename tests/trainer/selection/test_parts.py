@@ -123,3 +123,11 @@ def test_luck_seldom_makes_a_replacement_age_seem_to_pay_at_a_constant_hazard():
         record = record_by_age(Spans(0 * lives, lives, lives > 0), choice)
         never += cheapest_strategy(record, MaintenancePolicy(), 2).replacement_age == math.inf
     assert never >= 32
+
+
+def test_six_lives_of_a_part_that_wears_out_mostly_give_a_replacement_age():
+    choice, planned = SimpleNamespace(step=1.0, ceiling=math.inf), 0
+    for lives in 100 * np.random.default_rng(0).weibull(2, (40, 6)):
+        record = record_by_age(Spans(0 * lives, lives, lives > 0), choice)
+        planned += cheapest_strategy(record, MaintenancePolicy(), 2).replacement_age < math.inf
+    assert planned >= 34
