@@ -114,6 +114,10 @@ class Doubts:
     faults: dict[int, str]
     after_gap: Bools  # The model should widen its interval here.
 
+    def widening(self, in_doubt: float, after_gap: float) -> Floats:
+        """The factor on each row's interval."""
+        return np.where(self.out_of_range, in_doubt, np.where(self.after_gap, after_gap, 1.0))
+
     def with_ages(self, ages: Floats, oldest_age: float, margin: float, unit: str) -> "Doubts":
         """These, and the ages over `margin` times the oldest in the training data."""
         too_old, faults = ages > margin * oldest_age, dict(self.faults)

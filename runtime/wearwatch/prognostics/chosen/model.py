@@ -140,9 +140,7 @@ class ChosenModel(_Described):
             trends = self._trends.features(own[:, _SEEN:])
             guesses.append(self._trees.guess(trends, choice.offset, ages - own[:, _LAST_AGE]))
         doubts, cases = self.learner.doubts(learned), choice.cases(*own[:, :_SEEN].T)
-        wider = np.where(
-            doubts.out_of_range, _WIDER_IN_DOUBT, np.where(doubts.after_gap, _WIDER_AFTER_GAP, 1.0)
-        )
+        wider = doubts.widening(_WIDER_IN_DOUBT, _WIDER_AFTER_GAP)
         life = self._shape.life(Guess.blended(guesses), cases, choice.offset, choice.ceiling, wider)
         return Prognosis(life, cases[:, 1] > 0, doubts.out_of_range, doubts.faults)
 

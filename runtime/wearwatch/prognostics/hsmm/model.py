@@ -98,7 +98,7 @@ class HsmmModel:
     def assess(self, features: Floats) -> Prognosis:
         design, doubts = self.design, self.doubts(features)
         in_doubt = doubts.out_of_range
-        wider = np.where(in_doubt, _WIDER_IN_DOUBT, np.where(doubts.after_gap, _WIDER_AFTER_GAP, 1.0))
+        wider = doubts.widening(_WIDER_IN_DOUBT, _WIDER_AFTER_GAP)
         life = LifeDistribution.from_quantiles(self._remaining(features), np.inf)
         life = widened(life, design.widening * wider, design.tick)
         return Prognosis(life, features[:, 2] < _WARM_UP_SAMPLES, in_doubt, doubts.faults)

@@ -72,7 +72,7 @@ class RulModel:
         remembered, ages = features[:, : memory.size], features[:, memory.size]
         location, scale = self._answers(remembered)
         in_doubt, cases = doubts.out_of_range, memory.cases(remembered)
-        scale = scale * np.where(in_doubt, _WIDER_IN_DOUBT, np.where(doubts.after_gap, _WIDER_AFTER_GAP, 1.0))
+        scale = scale * doubts.widening(_WIDER_IN_DOUBT, _WIDER_AFTER_GAP)
         life = self._calibration.life(self.design, location, scale, cases, memory.silence(remembered, ages))
         return Prognosis(life, cases >= 2, in_doubt, doubts.faults)
 
