@@ -30,7 +30,7 @@ from wearwatch.evaluation.predictions import life_tracks
 from wearwatch.ingest.histories import Layout, read_histories
 from wearwatch.ingest.truth import read_truth
 from wearwatch.kinds import model_in
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch_trainer.hsmm import RECIPES, train, write_model
 from wearwatch_trainer.hsmm.fitting import Material
 from wearwatch_trainer.runs import Runs

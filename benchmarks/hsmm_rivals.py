@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.ndimage import gaussian_filter1d
 from sklearn.ensemble import GradientBoostingRegressor
 
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 from wearwatch_trainer.hsmm.encoding import encode
 from wearwatch_trainer.hsmm.fitting import windows_of
 

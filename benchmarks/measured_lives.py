@@ -24,7 +24,7 @@ from wearwatch.engine import Engine, Group
 from wearwatch.ingest.histories import Histories, History, read_histories
 from wearwatch.messages import Action, AlertKind, AlertState, Status
 from wearwatch.parallel import Workers
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch_trainer import hsmm, rul
 
 SETS = (

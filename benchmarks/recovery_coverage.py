@@ -20,7 +20,7 @@ from wearwatch.demo.repairs import simulate_repairs, with_repairs
 from wearwatch.demo.simulator import simulate_fleet
 from wearwatch.engine import Engine, Group
 from wearwatch.kinds import model_in
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 from wearwatch_trainer import hsmm, recovery
 from wearwatch_trainer.recovery.sampling import sample_posterior
 

@@ -10,7 +10,7 @@ from wearwatch.cli.common import print_table
 from wearwatch.evaluation.accuracy import point_metrics
 from wearwatch.ingest.histories import Histories
 from wearwatch.kinds import Model
-from wearwatch.prognostics.contract import Prognoser
+from wearwatch.sensors.contract import Prognoser
 from wearwatch_trainer.rul import ARCHITECTURES
 
 EDGE = replace(ARCHITECTURES["edge"], cap=CAP, window=30.0, members=1, steps=1000)

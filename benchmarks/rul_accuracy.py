@@ -14,7 +14,7 @@ from benchmarks.rul_models import (
 )
 from wearwatch.cli.common import print_table
 from wearwatch.evaluation.accuracy import point_metrics
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LifeDistribution
 
 NEAR_FAILURE = 50
 

@@ -12,7 +12,7 @@ from wearwatch.evaluation.accuracy import point_metrics, true_life
 from wearwatch.evaluation.backtest import replay_lives, summarise
 from wearwatch.evaluation.predictions import life_tracks
 from wearwatch.ingest.histories import Histories
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LifeDistribution
 
 MAINTENANCE = MaintenancePolicy(lead_time=5, replacement_cost=1, failure_cost=10)
 RISKS = (0.001, 0.01, 0.05)

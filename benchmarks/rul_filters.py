@@ -9,7 +9,7 @@ from wearwatch.engine import Group
 from wearwatch.evaluation.accuracy import point_metrics, true_life
 from wearwatch.evaluation.predictions import life_tracks
 from wearwatch.ingest.histories import Layout, read_histories
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch_trainer.rul import Settings
 
 

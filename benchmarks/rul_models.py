@@ -13,7 +13,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-import wearwatch.prognostics
+import wearwatch.sensors
 from benchmarks.data import data_folder
 from wearwatch.arrays import Floats
 from wearwatch.bundle import MANIFEST_FILE, Training, hash_files
@@ -22,7 +22,7 @@ from wearwatch.evaluation.predictions import life_tracks
 from wearwatch.ingest.histories import Histories, read_histories
 from wearwatch.ingest.truth import read_truth
 from wearwatch.kinds import Model, load_model
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch_trainer import hsmm, rul, selection
 from wearwatch_trainer.rul import Settings
 
@@ -57,7 +57,7 @@ def true_lives(name: str) -> Floats:
 
 @cache
 def _code_digest() -> str:
-    folders = [Path(package.__file__).parent for package in (rul, hsmm, selection, wearwatch.prognostics)]
+    folders = [Path(package.__file__).parent for package in (rul, hsmm, selection, wearwatch.sensors)]
     return hash_files(sorted(path for folder in folders for path in folder.rglob("*.py")))
 
 

@@ -20,7 +20,7 @@ from wearwatch.demo.simulator import simulate_fleet
 from wearwatch.engine import Group
 from wearwatch.evaluation.backtest import replay_lives
 from wearwatch.kinds import load_model, model_in
-from wearwatch.prognostics.rul.design import GRAPH_FILE
+from wearwatch.sensors.rul.design import GRAPH_FILE
 
 _TIMER = """
 import resource, subprocess, sys

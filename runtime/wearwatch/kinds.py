@@ -8,7 +8,7 @@ from typing import Any
 from wearwatch.bundle import Bundle, Device, open_bundle
 from wearwatch.decisions.contract import Monitor
 from wearwatch.errors import ModelError
-from wearwatch.prognostics.contract import Prognoser
+from wearwatch.sensors.contract import Prognoser
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,13 @@ class Kind:
 
 KINDS = {
     "rul": Kind(
-        "wearwatch.prognostics.rul",
+        "wearwatch.sensors.rul",
         "wearwatch_trainer.rul",
         ("wearwatch.cli.rul", "wearwatch.cli.tuning"),
         "wearwatch.demo.turbofans",
     ),
-    "onnx": Kind("wearwatch.prognostics.own_onnx", "wearwatch_trainer.own_onnx"),
-    "hsmm": Kind("wearwatch.prognostics.hsmm", "wearwatch_trainer.hsmm", ("wearwatch.cli.hsmm",)),
+    "onnx": Kind("wearwatch.sensors.own_onnx", "wearwatch_trainer.own_onnx"),
+    "hsmm": Kind("wearwatch.sensors.hsmm", "wearwatch_trainer.hsmm", ("wearwatch.cli.hsmm",)),
     "pm": Kind(
         "wearwatch.decisions.pm",
         "wearwatch_trainer.pm",

@@ -12,7 +12,6 @@ from typing import Any
 import msgspec
 
 from wearwatch import __version__
-from wearwatch.daemon.vitals import DaemonStatus
 from wearwatch.envelopes import CloudEvent
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Event, Handover, Sample
@@ -20,6 +19,7 @@ from wearwatch.kinds import KINDS
 from wearwatch.messages import Alert, Health
 from wearwatch.missions.published import PLAN_TOPIC, Published
 from wearwatch.topics import Topics
+from wearwatch.vitals import DaemonStatus
 
 Schema = dict[str, Any]
 

@@ -9,15 +9,15 @@ from pathlib import Path
 import pytest
 
 from wearwatch.config import read_config
-from wearwatch.daemon.history import History
 from wearwatch.daemon.intake import Intake
 from wearwatch.daemon.setup import Setup
-from wearwatch.daemon.store import Store
 from wearwatch.daemon.wire import Message
 from wearwatch.formatting import flatten
 from wearwatch.kinds import load_model
 from wearwatch.messages import encode
 from wearwatch.missions.ledger_file import LedgerFile
+from wearwatch.storage.history import History
+from wearwatch.storage.store import Store
 
 STORED = Path(__file__).with_name("v1")
 EXPECTED = json.loads(gzip.decompress((STORED / "expected.json.gz").read_bytes()))

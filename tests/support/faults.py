@@ -11,9 +11,9 @@ import numpy as np
 
 from tests.support.plant import wait_until
 from tests.support.turbofans import WITH_MODEL, as_message, flight, turbofan_engine
-from wearwatch.daemon.history import History
 from wearwatch.engine import AssetState
 from wearwatch.ingest.inputs import Event, EventType
+from wearwatch.storage.history import History
 
 
 @dataclass

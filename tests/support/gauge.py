@@ -14,8 +14,8 @@ from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import EventType, Sample
 from wearwatch.kinds import Model
 from wearwatch.messages import Action, Advice, AlertKind, Severity
-from wearwatch.prognostics.contract import Prognosis
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.contract import Prognosis
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 
 CAP = 125.0
 SPREAD = 2.0

@@ -9,7 +9,7 @@ from wearwatch.engine import Group
 from wearwatch.evaluation.accuracy import true_life
 from wearwatch.evaluation.predictions import life_tracks
 from wearwatch.ingest.histories import Histories, History
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LifeDistribution
 
 NAMES = ("speed", "vibration", "temperature", "flow", "noise", "serial")
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from urllib.parse import urlencode
 
 from tests.support.plant import PATIENCE, wait_until
-from wearwatch.daemon.vitals import LATENCY_BOUNDS, Counters, DaemonStatus, Vitals
 from wearwatch.demo.stage import LOOPBACK, free_port
 from wearwatch.messages import (
     Action,
@@ -20,6 +19,7 @@ from wearwatch.messages import (
     Status,
     encode,
 )
+from wearwatch.vitals import LATENCY_BOUNDS, Counters, DaemonStatus, Vitals
 
 TOKEN = "a-token-for-the-tests-alone"
 

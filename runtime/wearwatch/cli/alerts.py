@@ -114,7 +114,7 @@ def _history(
 ) -> None:
     """Show every change of the alerts, with who and when, from the daemon's state folder."""
     from wearwatch.alerts.export import write_csv
-    from wearwatch.daemon.history import History
+    from wearwatch.storage.history import History
 
     changes = list(History(state or Path(read_config(config_file).state)).alert_changes(asset, last))
     if csv_file == Path("-"):

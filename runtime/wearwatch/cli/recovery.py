@@ -219,7 +219,7 @@ def _stated(
     import numpy as np
 
     from wearwatch.decisions.recovery.outcome import Outcomes
-    from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+    from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 
     (mean, deviation), whole = before, 1.0 if new_life is None else new_life
     if not 0 <= mean < whole < math.inf:

@@ -9,9 +9,9 @@ from wearwatch.clients.connection import connected
 from wearwatch.config import Config
 from wearwatch.daemon.link import LinkError
 from wearwatch.daemon.setup import dialer_for
-from wearwatch.daemon.store import STATE_FILE, Store
 from wearwatch.engine.groups import is_named_by
 from wearwatch.errors import InputError, RunError, suggestion
+from wearwatch.storage.store import STATE_FILE, Store
 from wearwatch.topics import render
 
 _PATIENCE_SECONDS = 15.0

@@ -7,8 +7,6 @@ import zlib
 from collections import Counter
 from collections.abc import Sequence
 
-from wearwatch.daemon.store import Reject, Store
-from wearwatch.daemon.vitals import LATENCY_BOUNDS
 from wearwatch.daemon.wire import Message
 from wearwatch.engine import Cause, Engine, Outputs
 from wearwatch.errors import InputError
@@ -17,6 +15,8 @@ from wearwatch.ingest.inputs import Input
 from wearwatch.ingest.routing import Router
 from wearwatch.ingest.times import format_instant
 from wearwatch.limits import REJECTS_KEPT
+from wearwatch.storage.store import Reject, Store
+from wearwatch.vitals import LATENCY_BOUNDS
 
 log = logging.getLogger(__name__)
 

@@ -10,11 +10,11 @@ from typing import Any
 import msgspec
 
 from wearwatch.daemon.page_process import PageProcess
-from wearwatch.daemon.vitals import Reload, Vitals
 from wearwatch.errors import InputError
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.text import read_secret
 from wearwatch.messages import Alert, encode
+from wearwatch.vitals import Reload, Vitals
 from wearwatch.web.address import Address, PortTakenError, is_loopback
 from wearwatch.web.channel import Alerts, Answers, Healths, Heartbeat, ToPage
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from wearwatch.checks import Check
 from wearwatch.clients.connection import connected
 from wearwatch.config import Config, load_groups
-from wearwatch.daemon.history import History
 from wearwatch.daemon.page import check_page
-from wearwatch.daemon.store import STATE_FILE
 from wearwatch.errors import InputError, RunError
+from wearwatch.storage.history import History
+from wearwatch.storage.store import STATE_FILE
 from wearwatch.topics import render, unshared
 
 _ECHO_SECONDS = 5.0

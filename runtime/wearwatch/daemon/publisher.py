@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterable
 
 from wearwatch.daemon.link import Link
-from wearwatch.daemon.store import Store
 from wearwatch.envelopes import as_cloud_event
+from wearwatch.storage.store import Store
 from wearwatch.topics import Topics, render
 
 log = logging.getLogger(__name__)

@@ -18,14 +18,14 @@ from wearwatch.daemon.page import Page
 from wearwatch.daemon.publisher import HealthRounds
 from wearwatch.daemon.session import Session
 from wearwatch.daemon.setup import Setup
-from wearwatch.daemon.store import Store
 from wearwatch.daemon.supervision import ServiceManager, Signals
-from wearwatch.daemon.vitals import Counters, DaemonStatus, LastReject, Reload, Vitals
 from wearwatch.daemon.wire import Message
 from wearwatch.engine import Outputs
 from wearwatch.errors import InputError
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import encode
+from wearwatch.storage.store import Store
+from wearwatch.vitals import Counters, DaemonStatus, LastReject, Reload, Vitals
 
 log = logging.getLogger(__name__)
 

@@ -9,12 +9,12 @@ import msgspec
 from wearwatch.config import Config
 from wearwatch.daemon.link import Link
 from wearwatch.daemon.publisher import AlertSender, HealthRounds
-from wearwatch.daemon.store import Store
-from wearwatch.daemon.vitals import DaemonStatus
 from wearwatch.daemon.wire import Message
 from wearwatch.engine import Engine
 from wearwatch.limits import MAX_ASSETS
+from wearwatch.storage.store import Store
 from wearwatch.topics import render
+from wearwatch.vitals import DaemonStatus
 
 _LONGEST_TOKEN = 64
 

@@ -7,11 +7,11 @@ from wearwatch.broker import Broker
 from wearwatch.config import Config, load_groups
 from wearwatch.daemon.dialer import Dialer
 from wearwatch.daemon.session import last_will
-from wearwatch.daemon.vitals import ServedModel
 from wearwatch.engine import AssetState, Engine, Group
 from wearwatch.errors import InputError
 from wearwatch.ingest.routing import Router
 from wearwatch.topics import render
+from wearwatch.vitals import ServedModel
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from wearwatch.arrays import Bools, Floats
 from wearwatch.ingest.inputs import Segment
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LifeDistribution
 
 _NotNegative = Annotated[float, msgspec.Meta(ge=0)]
 

@@ -10,7 +10,7 @@ from wearwatch.arrays import Floats
 from wearwatch.decisions.policy import Policy
 from wearwatch.ingest.inputs import Event
 from wearwatch.messages import Advice, AlertKind
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch.units import seconds_per
 
 State = TypeVar("State")

@@ -11,7 +11,7 @@ import numpy as np
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.decisions.policy import NO_RISK_LIMIT, MaintenancePolicy
 from wearwatch.decisions.track_record import Strategy, TrackRecord, cheapest_strategy
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution, life_used_up_to
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution, life_used_up_to
 
 Times = TypeVar("Times", float, Floats)
 

@@ -19,8 +19,8 @@ from wearwatch.engine.state import AssetState, Estimate
 from wearwatch.ingest.inputs import Sample
 from wearwatch.ingest.tables import column_key
 from wearwatch.messages import Movement
-from wearwatch.prognostics.contract import Explainer, Prognoser, Prognosis, advance_runs
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.contract import Explainer, Prognoser, Prognosis, advance_runs
+from wearwatch.sensors.distribution import LifeDistribution
 
 _MOVEMENTS_NAMED = 3
 _LEAST_MOVEMENT = 1.5  # Standard deviations.

@@ -12,7 +12,7 @@ from wearwatch.decisions.policy import Policy
 from wearwatch.engine.wording import unmet_risk_limit
 from wearwatch.errors import InputError
 from wearwatch.kinds import Model
-from wearwatch.prognostics.contract import Explainer, Prognoser
+from wearwatch.sensors.contract import Explainer, Prognoser
 from wearwatch.units import conversion_factor, seconds_per
 
 

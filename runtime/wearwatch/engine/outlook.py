@@ -27,8 +27,8 @@ from wearwatch.messages import (
     Status,
     tidy,
 )
-from wearwatch.prognostics.contract import Prognoser
-from wearwatch.prognostics.distribution import AT_CAP, LEVELS
+from wearwatch.sensors.contract import Prognoser
+from wearwatch.sensors.distribution import AT_CAP, LEVELS
 from wearwatch.units import amount
 
 _P01, _P05, _P50, _P95 = (int(np.searchsorted(LEVELS, level)) for level in (0.01, 0.05, 0.5, 0.95))

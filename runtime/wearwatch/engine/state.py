@@ -6,7 +6,7 @@ import numpy as np
 from wearwatch.alerts.lifecycle import AlertBook
 from wearwatch.ingest.inputs import Sample, Segment
 from wearwatch.messages import Movement
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LifeDistribution
 
 
 class Estimate(msgspec.Struct, gc=False, omit_defaults=True):

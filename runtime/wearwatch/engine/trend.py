@@ -8,7 +8,7 @@ import numpy as np
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.forecast import Forecast
 from wearwatch.ingest.inputs import Sample
-from wearwatch.prognostics.distribution import LEVELS
+from wearwatch.sensors.distribution import LEVELS
 
 _BAND = np.searchsorted(LEVELS, (0.05, 0.5, 0.95))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from wearwatch.arrays import Floats
 from wearwatch.evaluation.predictions import LifeTrack
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 
 ALPHA = 0.2
 

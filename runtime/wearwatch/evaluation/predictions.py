@@ -13,8 +13,8 @@ from wearwatch.errors import InputError, RunError
 from wearwatch.ingest.histories import Histories, History, Layout, read_histories
 from wearwatch.ingest.inputs import Sample
 from wearwatch.messages import Health
-from wearwatch.prognostics.contract import Prognoser
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.contract import Prognoser
+from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch.units import conversion_factor
 
 log = logging.getLogger(__name__)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import msgspec
 
-from wearwatch.daemon.store import lock_folder
 from wearwatch.errors import InputError, RunError
 from wearwatch.missions.dispatch import LEDGER_VERSION, Ledger
+from wearwatch.storage.store import lock_folder
 
 LEDGER_FILE = "coordinator.json"
 

@@ -9,9 +9,9 @@ from enum import StrEnum
 import msgspec
 
 from wearwatch.clients.fleet import FleetRow, urgency
-from wearwatch.daemon.vitals import Vitals
 from wearwatch.ingest.histories import natural_order
 from wearwatch.messages import Action, Alert, AlertKind, AlertState, Health, Severity, Status
+from wearwatch.vitals import Vitals
 
 _HUNG_SECONDS = 10.0
 _RANKING_CPU_SHARE = 0.02

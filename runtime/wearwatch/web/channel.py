@@ -5,8 +5,8 @@ from typing import Generic, TypeAlias, TypeVar
 
 import msgspec
 
-from wearwatch.daemon.vitals import Vitals
 from wearwatch.ingest.commands import Command
+from wearwatch.vitals import Vitals
 
 T = TypeVar("T")
 _HEADER_BYTES = 4

@@ -8,9 +8,9 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
-from wearwatch.daemon.vitals import LATENCY_BOUNDS, Counters, DaemonStatus, Vitals
 from wearwatch.engine import Cause
 from wearwatch.messages import AlertKind, AlertState, Severity, Status
+from wearwatch.vitals import LATENCY_BOUNDS, Counters, DaemonStatus, Vitals
 from wearwatch.web.board import Board
 
 _OPEN_STATES = [state for state in AlertState if state is not AlertState.CLEARED]

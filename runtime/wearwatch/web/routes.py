@@ -18,10 +18,10 @@ from prometheus_client.exposition import choose_encoder
 
 from wearwatch.alerts.export import write_csv
 from wearwatch.alerts.transitions import next_state
-from wearwatch.daemon.history import History
 from wearwatch.errors import InputError, excerpt, suggestion
 from wearwatch.ingest.commands import Command, Verb, parse_command
 from wearwatch.messages import Alert, AlertState, Health, Severity
+from wearwatch.storage.history import History
 from wearwatch.web.board import Board, Condition, View
 from wearwatch.web.chart import trend_svg, up_to_date
 from wearwatch.web.guard import Guard, Handler, add_headers, json_response, refusal

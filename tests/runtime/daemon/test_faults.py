@@ -12,8 +12,8 @@ import pytest
 from tests.support import faults
 from tests.support.plant import PATIENCE, wait_until
 from tests.support.turbofans import MODEL, WITH_MODEL, as_message, changes, flight, shipped, unbroken_run
-from wearwatch.daemon.store import STATE_FILE
 from wearwatch.ingest.inputs import Event, EventType
+from wearwatch.storage.store import STATE_FILE
 
 pytestmark = pytest.mark.usefixtures("mosquitto_plant")
 

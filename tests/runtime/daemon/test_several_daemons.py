@@ -1,7 +1,7 @@
 from tests.support import faults
 from tests.support.plant import wait_until
 from tests.support.turbofans import WITH_MODEL, as_message, changes, flight, unbroken_run
-from wearwatch.daemon.history import History
+from wearwatch.storage.history import History
 
 
 def serving(plant, name, assets):

@@ -4,12 +4,12 @@ from contextlib import closing
 import pytest
 
 from tests.support.turbofans import flight, turbofan_engine
-from wearwatch.daemon import schema
-from wearwatch.daemon.history import History
-from wearwatch.daemon.store import STATE_FILE, Reject, Store
 from wearwatch.engine import Engine
 from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import Event, EventType
+from wearwatch.storage import schema
+from wearwatch.storage.history import History
+from wearwatch.storage.store import STATE_FILE, Reject, Store
 
 
 def store_lives(folder, lives=1):

@@ -10,7 +10,7 @@ from tests.support.gauge import normal_life
 from wearwatch.decisions.maintenance import cheapest_wait, maintenance_time, rule_for
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.decisions.track_record import TrackRecord, cheapest_strategy
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 
 
 def test_quantiles_and_probabilities_follow_the_normal_law():

@@ -14,7 +14,7 @@ from wearwatch.evaluation.backtest import Life, summarise
 from wearwatch.evaluation.costs import Spans, cheapest_fixed_age
 from wearwatch.evaluation.predictions import LifeTrack
 from wearwatch.ingest.histories import History
-from wearwatch.prognostics.distribution import LEVELS
+from wearwatch.sensors.distribution import LEVELS
 
 
 def test_a_late_estimate_scores_worse_than_an_early_one():

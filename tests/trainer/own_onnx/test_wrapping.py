@@ -14,7 +14,7 @@ from wearwatch.ingest.histories import Histories, History
 from wearwatch.ingest.inputs import Sample
 from wearwatch.ingest.settings import read_toml
 from wearwatch.kinds import load_model
-from wearwatch.prognostics.own_onnx.description import Description
+from wearwatch.sensors.own_onnx.description import Description
 
 INPUTS = """
 [[input]]

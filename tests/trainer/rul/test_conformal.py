@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from wearwatch.prognostics.distribution import LEVELS
+from wearwatch.sensors.distribution import LEVELS
 from wearwatch_trainer.rul.conformal import error_quantiles
 
 KNOTS = np.array([-1.0, 0.0])

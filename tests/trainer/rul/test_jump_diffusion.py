@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from wearwatch.prognostics.distribution import LEVELS
+from wearwatch.sensors.distribution import LEVELS
 from wearwatch_trainer.rul.jump_diffusion import JumpDiffusion, first_passage, fit_jump_diffusion
 
 

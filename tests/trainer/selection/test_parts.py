@@ -11,8 +11,8 @@ from wearwatch.bundle import Graph
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.decisions.track_record import cheapest_strategy
 from wearwatch.evaluation.costs import Spans
-from wearwatch.prognostics.chosen.calibration import Guess
-from wearwatch.prognostics.distribution import LEVELS
+from wearwatch.sensors.chosen.calibration import Guess
+from wearwatch.sensors.distribution import LEVELS
 from wearwatch_trainer.runs import Runs
 from wearwatch_trainer.selection.evidence import concordance
 from wearwatch_trainer.selection.groundwork import undecided

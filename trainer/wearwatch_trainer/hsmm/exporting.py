@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearwatch.bundle import Bundle, ModelInput, Training
-from wearwatch.prognostics.hsmm import design as files
-from wearwatch.prognostics.hsmm.design import Design
+from wearwatch.sensors.hsmm import design as files
+from wearwatch.sensors.hsmm.design import Design
 from wearwatch_trainer.export import write_bundle
 from wearwatch_trainer.export.graphs import load_weights, to_onnx, weights_of
 from wearwatch_trainer.hsmm.encoding import encode

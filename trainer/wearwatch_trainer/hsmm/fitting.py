@@ -7,12 +7,12 @@ import numpy as np
 
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import InputError
-from wearwatch.prognostics.contract import advance_runs, lockstep
-from wearwatch.prognostics.distribution import LifeDistribution
-from wearwatch.prognostics.hsmm import HsmmModel
-from wearwatch.prognostics.hsmm.chain import Chain
-from wearwatch.prognostics.hsmm.design import Design
-from wearwatch.prognostics.hsmm.window import Scatter, Window
+from wearwatch.sensors.contract import advance_runs, lockstep
+from wearwatch.sensors.distribution import LifeDistribution
+from wearwatch.sensors.hsmm import HsmmModel
+from wearwatch.sensors.hsmm.chain import Chain
+from wearwatch.sensors.hsmm.design import Design
+from wearwatch.sensors.hsmm.window import Scatter, Window
 from wearwatch_trainer.hsmm import em
 from wearwatch_trainer.hsmm.encoding import Windows, encode, train_encoder
 from wearwatch_trainer.hsmm.lives import LifeLaw

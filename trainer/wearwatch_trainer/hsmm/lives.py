@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from wearwatch.arrays import Bools, Floats
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 
 # A few lives may lie close together by chance. So this spread is assumed, and counts for so many runs.
 _USUAL_SPREAD, _USUAL_SPREAD_RUNS = 0.25, 2.0

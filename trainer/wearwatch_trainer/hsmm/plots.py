@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from wearwatch.arrays import Bools, Floats
 from wearwatch.evaluation.predictions import LifeTrack
 from wearwatch.ingest.histories import History
-from wearwatch.prognostics.distribution import LifeDistribution
-from wearwatch.prognostics.hsmm.chain import Chain
-from wearwatch.prognostics.hsmm.design import Design
+from wearwatch.sensors.distribution import LifeDistribution
+from wearwatch.sensors.hsmm.chain import Chain
+from wearwatch.sensors.hsmm.design import Design
 from wearwatch_trainer.figures import new_figure
 from wearwatch_trainer.validation.life_plots import bands
 

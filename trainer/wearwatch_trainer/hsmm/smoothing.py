@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from wearwatch.arrays import Floats
-from wearwatch.prognostics.hsmm.chain import Chain
+from wearwatch.sensors.hsmm.chain import Chain
 from wearwatch_trainer.hsmm.em import Fit, Track
 from wearwatch_trainer.hsmm.settings import Settings
 

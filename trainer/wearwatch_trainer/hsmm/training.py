@@ -14,10 +14,10 @@ from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.errors import InputError
 from wearwatch.evaluation.accuracy import rmse
 from wearwatch.ingest.histories import Histories
-from wearwatch.prognostics.chosen.calibration import Guess
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
-from wearwatch.prognostics.hsmm.model import HsmmModel, widened
 from wearwatch.progress import progress_bar
+from wearwatch.sensors.chosen.calibration import Guess
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.hsmm.model import HsmmModel, widened
 from wearwatch_trainer.hsmm.fitting import Fitted, Material, fit_model
 from wearwatch_trainer.hsmm.lives import LifeLaw
 from wearwatch_trainer.hsmm.settings import Settings

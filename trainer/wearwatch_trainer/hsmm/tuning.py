@@ -8,8 +8,8 @@ import optuna
 
 from wearwatch.errors import RunError
 from wearwatch.ingest.histories import Histories
-from wearwatch.prognostics.distribution import LEVELS
 from wearwatch.progress import progress_bar
+from wearwatch.sensors.distribution import LEVELS
 from wearwatch_trainer.hsmm.settings import Settings
 from wearwatch_trainer.hsmm.training import HeldOut, hold_out, screened
 

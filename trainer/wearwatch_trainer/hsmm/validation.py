@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearwatch.bundle import Bundle, Graph
-from wearwatch.prognostics.hsmm import design as files
-from wearwatch.prognostics.hsmm.chain import Chain
-from wearwatch.prognostics.hsmm.design import Design
+from wearwatch.sensors.hsmm import design as files
+from wearwatch.sensors.hsmm.chain import Chain
+from wearwatch.sensors.hsmm.design import Design
 from wearwatch_trainer.export.graphs import check_parity
 from wearwatch_trainer.hsmm import plots
 from wearwatch_trainer.hsmm.exporting import COURSES_FILE, HELD_OUT_FILE, from_checkpoint

@@ -12,8 +12,8 @@ from onnx import TensorProto, helper, numpy_helper
 from wearwatch.arrays import Floats
 from wearwatch.bundle import Graph
 from wearwatch.errors import InputError, suggestion
-from wearwatch.prognostics.own_onnx.description import Description
-from wearwatch.prognostics.own_onnx.model import GRAPH_INPUT, run_graph
+from wearwatch.sensors.own_onnx.description import Description
+from wearwatch.sensors.own_onnx.model import GRAPH_INPUT, run_graph
 from wearwatch_trainer.own_onnx.layout import TensorLayout, fit_layout
 
 log = logging.getLogger(__name__)

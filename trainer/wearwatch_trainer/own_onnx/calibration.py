@@ -11,10 +11,10 @@ from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import InputError
 from wearwatch.evaluation.accuracy import rmse
 from wearwatch.ingest.histories import Histories
-from wearwatch.prognostics.contract import lockstep
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
-from wearwatch.prognostics.own_onnx.intervals import MEDIAN, NORMAL_SCORES, MeasuredErrors
-from wearwatch.prognostics.own_onnx.model import Network
+from wearwatch.sensors.contract import lockstep
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.own_onnx.intervals import MEDIAN, NORMAL_SCORES, MeasuredErrors
+from wearwatch.sensors.own_onnx.model import Network
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import permutations
 
 from wearwatch.errors import InputError, suggestion
-from wearwatch.prognostics.own_onnx.description import Description
+from wearwatch.sensors.own_onnx.description import Description
 
 AXES = ("batch", "time", "input")
 _NAMES = (*AXES, "time*input", "input*time", "1")

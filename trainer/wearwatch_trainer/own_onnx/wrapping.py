@@ -15,9 +15,9 @@ from wearwatch.bundle import Bundle, Graph, ModelInput, Training, hash_files
 from wearwatch.errors import InputError
 from wearwatch.ingest.histories import Histories, Layout, read_histories
 from wearwatch.ingest.settings import read_toml
-from wearwatch.prognostics.guard import Limits
-from wearwatch.prognostics.own_onnx.description import Description
-from wearwatch.prognostics.own_onnx.model import (
+from wearwatch.sensors.guard import Limits
+from wearwatch.sensors.own_onnx.description import Description
+from wearwatch.sensors.own_onnx.model import (
     DESCRIPTION_FILE,
     ERRORS_FILE,
     GRAPH_FILE,

@@ -15,7 +15,7 @@ from wearwatch.ingest.event_rows import Entry, LogFile, LogLayout, Row, read_log
 from wearwatch.ingest.histories import Histories, History, Layout
 from wearwatch.ingest.tables import read_table
 from wearwatch.kinds import load_model
-from wearwatch.prognostics.contract import Prognoser, advance_runs
+from wearwatch.sensors.contract import Prognoser, advance_runs
 from wearwatch.units import conversion_factor
 from wearwatch_trainer.recovery.pairs import Pair
 

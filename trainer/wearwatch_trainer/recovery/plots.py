@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from wearwatch.decisions.recovery.outcome import USUAL_LIFE_SPREAD, Outcomes
 from wearwatch.decisions.recovery.table import RecoveryTable
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 from wearwatch_trainer.figures import new_figure
 from wearwatch_trainer.recovery.posterior import Mixture, Posterior, drawn
 from wearwatch_trainer.recovery.settings import Settings

@@ -7,8 +7,8 @@ from scipy.linalg import eigh, null_space
 from scipy.stats import rankdata
 
 from wearwatch.arrays import Bools, Floats, Ints
-from wearwatch.prognostics.guard import Limits
-from wearwatch.prognostics.rul.sensors import Sensors
+from wearwatch.sensors.guard import Limits
+from wearwatch.sensors.rul.sensors import Sensors
 from wearwatch_trainer.rul.regimes import find_regimes, regime_means
 from wearwatch_trainer.runs import Runs
 from wearwatch_trainer.selection.groundwork import NoSignalError

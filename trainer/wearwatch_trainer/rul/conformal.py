@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from wearwatch.arrays import Bools, Floats, Ints
-from wearwatch.prognostics.distribution import LEVELS
+from wearwatch.sensors.distribution import LEVELS
 
 CASES = 4
 _LOW, _MEDIAN, _HIGH = np.searchsorted(LEVELS, (0.05, 0.5, 0.95)).tolist()

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearwatch.arrays import Bools, Floats, Ints
-from wearwatch.prognostics.contract import lockstep
-from wearwatch.prognostics.rul.design import Design
-from wearwatch.prognostics.rul.memory import Memory
+from wearwatch.sensors.contract import lockstep
+from wearwatch.sensors.rul.design import Design
+from wearwatch.sensors.rul.memory import Memory
 from wearwatch_trainer.rul.channels import Signals
 from wearwatch_trainer.rul.recombining import Recombiner
 from wearwatch_trainer.rul.settings import Settings

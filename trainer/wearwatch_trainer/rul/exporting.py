@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearwatch.bundle import Bundle, ModelInput, Training
-from wearwatch.prognostics.rul import design as files
-from wearwatch.prognostics.rul.design import Design
-from wearwatch.prognostics.rul.memory import Memory
-from wearwatch.prognostics.rul.model import GRAPH_INPUT
-from wearwatch.prognostics.rul.sensors import Sensors
+from wearwatch.sensors.rul import design as files
+from wearwatch.sensors.rul.design import Design
+from wearwatch.sensors.rul.memory import Memory
+from wearwatch.sensors.rul.model import GRAPH_INPUT
+from wearwatch.sensors.rul.sensors import Sensors
 from wearwatch_trainer.export import write_bundle
 from wearwatch_trainer.export.graphs import check_parity, load_weights, to_onnx, weights_of
 from wearwatch_trainer.rul.network import Ensemble

@@ -6,9 +6,9 @@ from torch import Tensor
 
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import RunError
-from wearwatch.prognostics.rul.calibration import to_location
-from wearwatch.prognostics.rul.design import Design
 from wearwatch.progress import progress_bar
+from wearwatch.sensors.rul.calibration import to_location
+from wearwatch.sensors.rul.design import Design
 from wearwatch_trainer.rul.examples import Examples
 from wearwatch_trainer.rul.network import Ensemble
 from wearwatch_trainer.rul.settings import Settings

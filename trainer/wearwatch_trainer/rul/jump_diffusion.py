@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize, special
 
 from wearwatch.arrays import Floats
-from wearwatch.prognostics.distribution import LEVELS
+from wearwatch.sensors.distribution import LEVELS
 
 _JUMP_COUNTS = np.arange(5.0)[:, None]
 _MOST_ITERATIONS = 300

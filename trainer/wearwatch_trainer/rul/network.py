@@ -5,7 +5,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from wearwatch.prognostics.rul.memory import Memory
+from wearwatch.sensors.rul.memory import Memory
 from wearwatch_trainer.rul.settings import Settings
 
 _LEAST_SCALE = 0.015

@@ -13,7 +13,7 @@ from wearwatch.arrays import Bools, Floats
 from wearwatch.errors import InputError, suggestion
 from wearwatch.ingest.histories import Histories, History
 from wearwatch.ingest.tables import column_key
-from wearwatch.prognostics.guard import counters
+from wearwatch.sensors.guard import counters
 from wearwatch_trainer.runs import Runs
 from wearwatch_trainer.selection.groundwork import NoSignalError
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from wearwatch.prognostics.contract import lockstep
-from wearwatch.prognostics.spikes import SpikeFilter
+from wearwatch.sensors.contract import lockstep
+from wearwatch.sensors.spikes import SpikeFilter
 from wearwatch_trainer.rul.channels import standardisation
 from wearwatch_trainer.runs import Runs
 from wearwatch_trainer.selection.scales import jump_limits

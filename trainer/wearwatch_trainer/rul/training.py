@@ -15,12 +15,12 @@ from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.errors import InputError
 from wearwatch.evaluation.accuracy import point_metrics, rmse
 from wearwatch.ingest.histories import Histories
-from wearwatch.prognostics.chosen.calibration import Guess
-from wearwatch.prognostics.chosen.design import Choice
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
-from wearwatch.prognostics.rul.calibration import Calibration, health_index, network_guess, to_location
-from wearwatch.prognostics.rul.design import Design
-from wearwatch.prognostics.rul.memory import Memory
+from wearwatch.sensors.chosen.calibration import Guess
+from wearwatch.sensors.chosen.design import Choice
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.rul.calibration import Calibration, health_index, network_guess, to_location
+from wearwatch.sensors.rul.design import Design
+from wearwatch.sensors.rul.memory import Memory
 from wearwatch.units import amount
 from wearwatch_trainer.rul import conformal
 from wearwatch_trainer.rul.channels import Signals, find_signals

@@ -8,13 +8,13 @@ from msgspec import structs
 
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.decisions.track_record import TrackRecord
-from wearwatch.prognostics.age import AgeLaw
-from wearwatch.prognostics.chosen.calibration import Shape
-from wearwatch.prognostics.chosen.design import Choice
-from wearwatch.prognostics.chosen.neighbours import Neighbours
-from wearwatch.prognostics.chosen.trends import Scales
-from wearwatch.prognostics.distribution import LifeDistribution
 from wearwatch.progress import progress_bar
+from wearwatch.sensors.age import AgeLaw
+from wearwatch.sensors.chosen.calibration import Shape
+from wearwatch.sensors.chosen.design import Choice
+from wearwatch.sensors.chosen.neighbours import Neighbours
+from wearwatch.sensors.chosen.trends import Scales
+from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch_trainer.runs import Runs
 from wearwatch_trainer.selection.contest import Contest, Learner, short
 from wearwatch_trainer.selection.record import record_by_age, with_condition

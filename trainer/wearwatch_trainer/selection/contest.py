@@ -11,11 +11,11 @@ from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.decisions.track_record import FAILURES, REPLACEMENTS, TIME, cost_rate
 from wearwatch.evaluation.accuracy import rmse
-from wearwatch.prognostics.chosen.calibration import Guess, Shape
-from wearwatch.prognostics.chosen.design import Choice, Estimator
-from wearwatch.prognostics.chosen.neighbours import Neighbours
-from wearwatch.prognostics.chosen.trends import Scales, likeness_features, trees_guess
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.chosen.calibration import Guess, Shape
+from wearwatch.sensors.chosen.design import Choice, Estimator
+from wearwatch.sensors.chosen.neighbours import Neighbours
+from wearwatch.sensors.chosen.trends import Scales, likeness_features, trees_guess
+from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch_trainer.selection.evidence import FEW_FAILURES, adds_to_age, standard_error
 from wearwatch_trainer.selection.neighbours import gather_neighbours
 from wearwatch_trainer.selection.record import Trial

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from wearwatch.bundle import Bundle, Training
-from wearwatch.prognostics.chosen import design as files
-from wearwatch.prognostics.chosen.design import Choice
+from wearwatch.sensors.chosen import design as files
+from wearwatch.sensors.chosen.design import Choice
 from wearwatch_trainer.export import write_bundle
 from wearwatch_trainer.export.folder import ExportedGraph
 from wearwatch_trainer.selection.choosing import Selection

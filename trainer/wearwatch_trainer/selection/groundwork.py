@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from wearwatch.errors import InputError
-from wearwatch.prognostics.chosen.design import Choice
+from wearwatch.sensors.chosen.design import Choice
 from wearwatch_trainer.runs import Runs
 
 log = logging.getLogger(__name__)

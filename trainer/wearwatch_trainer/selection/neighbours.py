@@ -3,8 +3,8 @@
 import numpy as np
 
 from wearwatch.arrays import Floats
-from wearwatch.prognostics.chosen.calibration import Guess
-from wearwatch.prognostics.chosen.neighbours import Neighbours
+from wearwatch.sensors.chosen.calibration import Guess
+from wearwatch.sensors.chosen.neighbours import Neighbours
 from wearwatch_trainer.selection.views import Views
 
 _MOMENTS = 4000

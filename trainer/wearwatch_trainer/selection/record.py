@@ -12,8 +12,8 @@ from wearwatch.decisions.policy import NO_RISK_LIMIT, MaintenancePolicy
 from wearwatch.decisions.track_record import Strategy, TrackRecord
 from wearwatch.engine.cadence import next_sample_in, recent_steps
 from wearwatch.evaluation.costs import Spans
-from wearwatch.prognostics.chosen.design import Choice
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.chosen.design import Choice
+from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch_trainer.selection.views import Views
 from wearwatch_trainer.selection.weibull import Weibull
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wearwatch.arrays import Floats
-from wearwatch.prognostics.chosen.trends import Scales
+from wearwatch.sensors.chosen.trends import Scales
 from wearwatch_trainer.runs import Runs
 
 # Three times the 90th percentile of a sensor's changes: 7 deviations, if its noise is normal.

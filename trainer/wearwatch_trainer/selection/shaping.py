@@ -6,9 +6,9 @@ from torch import Tensor
 from torch.nn.functional import logsigmoid
 
 from wearwatch.arrays import Bools, Floats, Ints
-from wearwatch.prognostics.chosen.calibration import LOGISTIC_SCALE, STANDARD_QUANTILES, Guess, Shape
-from wearwatch.prognostics.chosen.design import Choice
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.chosen.calibration import LOGISTIC_SCALE, STANDARD_QUANTILES, Guess, Shape
+from wearwatch.sensors.chosen.design import Choice
+from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch_trainer.selection.views import Views
 
 _KNOTS = 5

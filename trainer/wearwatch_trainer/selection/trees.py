@@ -9,7 +9,7 @@ from onnx import TensorProto, helper
 from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 
 from wearwatch.arrays import Floats, Ints
-from wearwatch.prognostics.chosen.design import TREES_INPUT
+from wearwatch.sensors.chosen.design import TREES_INPUT
 from wearwatch_trainer.export.folder import ExportedGraph
 from wearwatch_trainer.selection.views import Views
 

@@ -17,7 +17,7 @@ from wearwatch.evaluation.costs import (
     compare,
     fixed_ages_without_hindsight,
 )
-from wearwatch.prognostics.chosen.design import Choice
+from wearwatch.sensors.chosen.design import Choice
 from wearwatch.units import amount, deadline
 from wearwatch_trainer.selection.evidence import FEW_FAILURES
 from wearwatch_trainer.selection.record import Trial, record_by_age

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.evaluation.costs import Spans
-from wearwatch.prognostics.chosen.design import Choice
-from wearwatch.prognostics.chosen.trends import Scales, Trends
-from wearwatch.prognostics.contract import lockstep
-from wearwatch.prognostics.spikes import SpikeFilter
+from wearwatch.sensors.chosen.design import Choice
+from wearwatch.sensors.chosen.trends import Scales, Trends
+from wearwatch.sensors.contract import lockstep
+from wearwatch.sensors.spikes import SpikeFilter
 from wearwatch_trainer.runs import Runs
 
 _MOST_ROWS = 120_000

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from wearwatch.arrays import Bools, Floats
-from wearwatch.prognostics.age import AgeLaw
+from wearwatch.sensors.age import AgeLaw
 
 _SHAPES = np.geomspace(0.2, 400, 400)
 # The prior of the shape's logarithm is Student's t with 3 degrees of freedom.

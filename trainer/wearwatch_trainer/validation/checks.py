@@ -8,7 +8,7 @@ import onnx
 from wearwatch.bundle import Bundle, open_bundle
 from wearwatch.errors import InputError, ModelError
 from wearwatch.kinds import Model, kind_of, model_in
-from wearwatch.prognostics.contract import Prognoser
+from wearwatch.sensors.contract import Prognoser
 from wearwatch_trainer.validation.advice import check_verdict
 from wearwatch_trainer.validation.remaining_life import measure_remaining_life
 from wearwatch_trainer.validation.results import Check, Evidence, Findings

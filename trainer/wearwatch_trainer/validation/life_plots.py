@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from wearwatch.arrays import Floats
 from wearwatch.evaluation.accuracy import rmse, share_below_quantiles
 from wearwatch.evaluation.predictions import LifeTrack
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 from wearwatch_trainer.figures import new_figure
 
 _PANELS = 6

@@ -13,7 +13,7 @@ from wearwatch.evaluation import accuracy
 from wearwatch.evaluation.predictions import LifeTrack, life_tracks, read_for, warn_of_training_data
 from wearwatch.ingest.truth import read_truth
 from wearwatch.kinds import Model
-from wearwatch.prognostics.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch_trainer.validation import life_plots
 from wearwatch_trainer.validation.advice import measure_advice
 from wearwatch_trainer.validation.results import Check, Evidence, Findings, Plot

@@ -12,7 +12,7 @@ from wearwatch.decisions.recovery.outcome import Outcomes, Prospect
 from wearwatch.decisions.recovery.table import TABLE_FILE, RecoveryTable
 from wearwatch.ingest.inputs import Event, EventType
 from wearwatch.messages import Action, Advice
-from wearwatch.prognostics.distribution import LEVELS, LifeDistribution
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 from wearwatch.units import amount, spoken
 
 _HANDOVER = 0.1  # Of a new asset's life: so long after a repair, the samples alone decide.

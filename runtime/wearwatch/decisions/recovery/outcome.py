@@ -16,7 +16,7 @@ from wearwatch.arrays import Floats
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.decisions.recovery.table import RecoveryTable, Summary
 from wearwatch.messages import Action, tidy
-from wearwatch.prognostics.distribution import AT_CAP, LEVELS, LifeDistribution
+from wearwatch.sensors.distribution import AT_CAP, LEVELS, LifeDistribution
 
 USUAL_LIFE_SPREAD = 0.25
 

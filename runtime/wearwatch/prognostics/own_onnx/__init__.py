@@ -1,5 +1,0 @@
-"""A user's own ONNX model of remaining life."""
-
-from wearwatch.prognostics.own_onnx.model import OwnModel, load
-
-__all__ = ["OwnModel", "load"]

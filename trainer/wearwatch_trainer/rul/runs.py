@@ -1,5 +1,0 @@
-"""The released path of `wearwatch_trainer.runs`."""
-
-from wearwatch_trainer.runs import Runs
-
-__all__ = ["Runs"]
