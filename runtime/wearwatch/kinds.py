@@ -15,7 +15,7 @@ from wearwatch.sensors.contract import Prognoser
 class Kind:
     """Modules by name, so that only those in use are imported."""
 
-    runtime: str  # load(bundle) -> Prognoser | Monitor
+    runtime: str  # load(bundle) -> Prognoser | Detector | Monitor
     trainer: str  # validate(bundle, evidence) -> Findings; export(bundle, out) -> Bundle, from a checkpoint
     commands: tuple[str, ...] = ()  # register(groups)
     scene: str | None = None  # scene() -> Scene, its part in the demo

@@ -59,6 +59,17 @@ class MissionOutlook(msgspec.Struct, frozen=True):
     needed: float | None = None  # `remaining` with the segments' margins. The probability is of this.
 
 
+class Excursion(msgspec.Struct, frozen=True, gc=False):
+    """A detector's section of health."""
+
+    score: float
+    limit: float
+    active: bool  # The score is over the limit, and counts.
+    sensors: tuple[str, ...]  # Those that contribute most, while it is active.
+    status: Status
+    baseline: str
+
+
 class Health(msgspec.Struct, frozen=True, kw_only=True):
     schema: int = SCHEMA
     asset: str
@@ -79,6 +90,7 @@ class AlertKind(StrEnum):
     INSPECTION_DUE = "inspection_due"
     REPAIR_RATE_LOW = "repair_rate_low"
     DATA_QUALITY = "data_quality"
+    ANOMALY = "anomaly"
 
 
 class AlertState(StrEnum):

@@ -9,8 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from wearwatch.arrays import Bools, Floats, Ints
-from wearwatch.decisions.policy import NO_RISK_LIMIT, MaintenancePolicy
+from wearwatch.decisions.policy import NO_RISK_LIMIT, MaintenancePolicy, Policy
 from wearwatch.decisions.track_record import Strategy, TrackRecord, cheapest_strategy
+from wearwatch.sensors.contract import Prognoser
 from wearwatch.sensors.distribution import LEVELS, LifeDistribution, life_used_up_to
 
 Times = TypeVar("Times", float, Floats)
@@ -76,6 +77,20 @@ class MaintenanceRule:
             due_in - self.lead_time - delay - next_sample_in - 1e-12 * self.horizon * (next_sample_in == 0)
         )
         return slack
+
+
+def planning_horizon(cap: float, typical_life: float) -> float:
+    """How far a model looks ahead. The default lead time, the deadband and the surge limits are shares of it."""
+    return min(cap, typical_life)
+
+
+def maintenance_rule(
+    model: Prognoser, policy: Policy, cap: float, typical_life: float | None = None
+) -> MaintenanceRule:
+    """For estimates with this cap. `typical_life` is the asset's own, where the model knows no fleet."""
+    life = typical_life or model.typical_life
+    record, spread = getattr(model, "track_record", None), getattr(model, "life_spread", None)
+    return rule_for(policy.maintenance, planning_horizon(cap, life), life, record, spread)
 
 
 @lru_cache(maxsize=256)

@@ -18,6 +18,7 @@ from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Event, EventType, Sample
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import Alert, AlertKind, whole
+from wearwatch.sensors.faults import dated
 from wearwatch.units import seconds_per
 
 _NOTICE_SAMPLES = 30
@@ -198,6 +199,10 @@ class Asset:
     def _advance_to(self, samples: Sequence[Sample], estimate: Estimate | None, now: float | None) -> None:
         state = self.state
         ordering.accept(state.order, samples)
+        if estimate and estimate.causes:
+            estimate.causes = dated(
+                estimate.causes, state.estimate.causes if state.estimate else (), estimate.age
+            )
         state.age, state.estimate, state.sampled_at = samples[-1].age, estimate, now
         state.stale = state.silent = state.failed = False
         if estimate is None or estimate.fault is None:

@@ -73,7 +73,10 @@ def _take_handover(asset: Asset, handover: Handover, now: float | None) -> list[
     abort = book.open.get(AlertKind.ABORT)
     if abort is None or abort.id != handover.alert:
         return []
-    return book.amend(AlertKind.ABORT, *with_handover(abort, handover, asset.group.unit), asset.occasion(now))
+    if "stand_in" not in abort.evidence:
+        asset.state.abort_grounds = abort.message
+    amended = with_handover(abort, handover, asset.group.unit, asset.state.abort_grounds)
+    return book.amend(AlertKind.ABORT, *amended, asset.occasion(now))
 
 
 def _when(asset: Asset, event: Event, now: float | None) -> tuple[float | None, float | None]:

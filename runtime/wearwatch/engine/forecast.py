@@ -11,16 +11,17 @@ import numpy as np
 
 from wearwatch.arrays import Floats, Ints
 from wearwatch.decisions.abort import endurance
-from wearwatch.decisions.maintenance import MaintenanceRule
+from wearwatch.decisions.maintenance import MaintenanceRule, maintenance_rule
 from wearwatch.decisions.surge import STATE_SIZE, follow_surges, new_surge_state
 from wearwatch.engine.cadence import next_sample_in, recent_steps
-from wearwatch.engine.groups import Group, maintenance_rule
+from wearwatch.engine.groups import Group
 from wearwatch.engine.state import AssetState, Estimate
 from wearwatch.ingest.inputs import Sample
 from wearwatch.ingest.tables import column_key
 from wearwatch.messages import Movement
 from wearwatch.sensors.contract import Explainer, Prognoser, Prognosis, advance_runs
 from wearwatch.sensors.distribution import LifeDistribution
+from wearwatch.sensors.wording import faults_in_words
 
 _MOVEMENTS_NAMED = 3
 _LEAST_MOVEMENT = 1.5  # Standard deviations.
@@ -50,7 +51,7 @@ class Forecast:
     def estimates(self, rows: Ints | list[int]) -> list[Estimate]:
         """Making them is the dearest part, so the engine asks only for those that it needs."""
         life, prognosis, faults = self.life.take(rows), self.prognosis, self.prognosis.faults
-        return list(
+        estimates = list(
             map(
                 Estimate,
                 self.ages[rows].tolist(),
@@ -69,6 +70,10 @@ class Forecast:
                 self.age_given_back[rows].tolist(),
             )
         )
+        for row, own in zip(rows if prognosis.causes else (), estimates, strict=False):
+            own.causes = prognosis.causes.get(row, ())
+            own.fault = own.fault or faults_in_words(own.causes) or None
+        return estimates
 
 
 def forecast(

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from wearwatch.decisions.contract import LifeModifier, Monitor
-from wearwatch.decisions.maintenance import MaintenanceRule, rule_for
+from wearwatch.decisions.maintenance import maintenance_rule
 from wearwatch.decisions.policy import Policy
 from wearwatch.engine.wording import unmet_risk_limit
 from wearwatch.errors import InputError
@@ -65,16 +65,6 @@ class Group:
                 if rule.risk_limit != rule.policy.risk_limit:
                     return unmet_risk_limit(rule, model.bundle.name, self.unit)
         return None
-
-
-def maintenance_rule(model: Prognoser, policy: Policy, cap: float) -> MaintenanceRule:
-    """For estimates with this cap. The horizon is that, or the typical life if it is less."""
-    life, record, spread = (
-        model.typical_life,
-        getattr(model, "track_record", None),
-        getattr(model, "life_spread", None),
-    )
-    return rule_for(policy.maintenance, min(cap, life), life, record, spread)
 
 
 def is_named_by(asset: str, patterns: Sequence[str]) -> bool:

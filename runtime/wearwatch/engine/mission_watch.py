@@ -12,8 +12,6 @@ from wearwatch.ingest.inputs import Handover, Segment
 from wearwatch.messages import Alert, AlertKind, MissionOutlook, RemainingLife, Severity, tidy, whole
 from wearwatch.units import amount
 
-_HANDOVER_OPENING = " Handover: "
-
 
 def mission_outlook(state: AssetState, mission: Mission) -> MissionOutlook:
     needed, flown, _ = _progress(state, mission)
@@ -73,18 +71,22 @@ def silence_concern(mission: Mission, policy: AbortPolicy) -> Concern:
     return Concern(AlertKind.DATA_QUALITY, Severity.CRITICAL, message, evidence, "silent")
 
 
-def with_handover(abort: Alert, handover: Handover, unit: str) -> tuple[str, dict[str, Any]]:
-    """An abort's message and evidence with the coordinator's answer, in place of any earlier one."""
+def with_handover(
+    abort: Alert, handover: Handover, unit: str, grounds: str | None = None
+) -> tuple[str, dict[str, Any]]:
+    """An abort's message and evidence with the coordinator's answer, in place of any earlier one.
+
+    `grounds` is the message that the abort was raised with.
+    """
     answer = handover.reason or (
         f"{handover.stand_in} takes the remaining {amount(abort.evidence['remaining'], unit)}."
         if handover.stand_in
         else "no asset can stand in."
     )
-    grounds = (
-        abort.message.rpartition(_HANDOVER_OPENING)[0] if "stand_in" in abort.evidence else abort.message
-    )
+    if grounds is None:
+        grounds = f"Abort {abort.evidence['mission']}." if "stand_in" in abort.evidence else abort.message
     costs = {name: whole(cost) for name, cost in handover.costs.items()}
-    return grounds + _HANDOVER_OPENING + answer, abort.evidence | {
+    return f"{grounds} Handover: {answer}", abort.evidence | {
         "stand_in": handover.stand_in,
         "costs": costs,
     }

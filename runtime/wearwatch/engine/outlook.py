@@ -1,6 +1,5 @@
 """What an asset's estimate of remaining life calls for: its alerts and its advice."""
 
-import math
 from dataclasses import dataclass, field
 from operator import itemgetter
 
@@ -8,15 +7,16 @@ import numpy as np
 
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.arrays import Ints
+from wearwatch.decisions import maintenance_due
 from wearwatch.decisions.abort import endurance
-from wearwatch.decisions.maintenance import MaintenanceRule, Times
+from wearwatch.decisions.maintenance import MaintenanceRule, maintenance_rule
+from wearwatch.decisions.maintenance_due import DUE, RECEDED
 from wearwatch.decisions.policy import Policy
+from wearwatch.engine import wording
 from wearwatch.engine.forecast import Forecast
-from wearwatch.engine.groups import maintenance_rule
 from wearwatch.engine.mission_watch import abort_grounds, mission_outlook, must_abort
 from wearwatch.engine.quality import doubt
 from wearwatch.engine.state import AssetState, Estimate
-from wearwatch.engine.wording import life_in_words, moved_sentence, why_maintain
 from wearwatch.messages import (
     Action,
     Advice,
@@ -29,7 +29,6 @@ from wearwatch.messages import (
 )
 from wearwatch.sensors.contract import Prognoser
 from wearwatch.sensors.distribution import AT_CAP, LEVELS
-from wearwatch.units import amount
 
 _P01, _P05, _P50, _P95 = (int(np.searchsorted(LEVELS, level)) for level in (0.01, 0.05, 0.5, 0.95))
 STAYS_CLEAR, STAYS_DUE = 1, 2
@@ -55,7 +54,7 @@ class Outlook:
                 verdict.concerns.append(self._maintenance_concern(estimate))
             elif not self._has_recovered():
                 verdict.held.append(AlertKind.MAINTENANCE_DUE)
-        elif estimate and self._slack(estimate) < 0:
+        elif estimate and self._standing(estimate) == DUE:
             verdict.concerns.append(self._maintenance_concern(estimate))
         if state.estimate and state.estimate.surge:
             verdict.concerns.append(self._surge_concern(state.estimate))
@@ -95,7 +94,7 @@ class Outlook:
             now = None if "stand_in" in abort.evidence else self._abort_concern()
             return self._advise(Action.ABORT, 0, now.message if now else abort.message, "mission")
         if state.failed:
-            return self._advise(Action.REPAIR, 0, "The asset has failed, and has not been restored since.")
+            return self._advise(Action.REPAIR, 0, wording.FAILED)
         if due := state.alerts.open.get(AlertKind.MAINTENANCE_DUE):
             return (
                 self._maintenance_advice(estimate)
@@ -103,19 +102,21 @@ class Outlook:
                 else self._advise(Action.MAINTAIN, 0, due.message)
             )
         if doubted := doubt(state):
-            return self._advise(Action.INSPECT, 0, f"The estimate cannot be relied on. {doubted[1]}")
+            return self._advise(Action.INSPECT, 0, wording.unreliable(doubted[1]))
         if estimate is None:
-            return self._advise(Action.KEEP_RUNNING, None, f"There is no estimate yet.{self._caveat()}")
+            return self._advise(
+                Action.KEEP_RUNNING, None, wording.NO_ESTIMATE + wording.caveat(self.mission())
+            )
         if estimate.surge:
             return self._advise(Action.INSPECT, 0, self._surge_concern(estimate).message)
         rule = self._rule(estimate)
         if estimate.due_in - self._used(estimate) <= rule.notice and not estimate.warming_up:
             return self._maintenance_advice(estimate)
-        start = "There are too few samples yet for a firm estimate. " if estimate.warming_up else ""
+        start = wording.TOO_FEW if estimate.warming_up else ""
         return self._advise(
             Action.KEEP_RUNNING,
             None,
-            start + self._life_sentence() + (self._caveat() if state.mission else ""),
+            start + self._life_sentence() + wording.caveat(self.mission()),
         )
 
     def _advise(self, action: Action, due_in: float | None, reason: str, basis: str = "rul") -> Advice:
@@ -135,38 +136,22 @@ class Outlook:
     def _next_sample_in(self, estimate: Estimate) -> float:
         return max(estimate.next_sample_in - self._used(estimate), 0.0)
 
-    def _slack(self, estimate: Estimate) -> float:
-        due_in = estimate.due_in - self._used(estimate)
-        return _slack(self._rule(estimate), self._policy, due_in, self._next_sample_in(estimate))
+    def _standing(self, estimate: Estimate) -> float:
+        due_in, next_in = estimate.due_in - self._used(estimate), self._next_sample_in(estimate)
+        return maintenance_due.standing(self._rule(estimate), self._policy.alerts, due_in, next_in)
 
     def _is_critical(self, estimate: Estimate) -> bool:
-        limit = self._policy.maintenance.critical_risk
-        if limit is None:
-            return False
-        return bool(
-            estimate.life_at(self._state.age or 0.0).failure_probability(self._rule(estimate).lead_time)[0]
-            > limit
+        return self._policy.maintenance.critical_risk is not None and maintenance_due.is_critical(
+            self._rule(estimate), estimate.life_at(self._state.age or 0.0)
         )
 
     def _has_recovered(self) -> bool:
         estimate = self._state.estimate
-        if estimate is None or self.status() is not Status.OK:
-            return False
-        return self._slack(estimate) > self._policy.alerts.deadband * self._rule(estimate).horizon
+        return bool(estimate and self.status() is Status.OK and self._standing(estimate) == RECEDED)
 
     def _with_doubt(self, sentence: str) -> str:
         doubted = doubt(self._state)
-        return f"{sentence} The estimate is in doubt. {doubted[1]}" if doubted else sentence
-
-    def _caveat(self) -> str:
-        mission = self.mission()
-        if mission and mission.beyond_cap:
-            return (
-                f" Mission {mission.mission} is longer than the model can see, so it cannot be vouched for."
-            )
-        if mission and mission.failure_probability is None:
-            return f" Mission {mission.mission} cannot be vouched for until there is."
-        return ""
+        return wording.in_doubt(sentence, doubted[1]) if doubted else sentence
 
     def _life_sentence(self) -> str:
         estimate = self._state.estimate
@@ -180,16 +165,18 @@ class Outlook:
             low, median, high, capped = life.p05, life.p50, life.p95, life.capped
         if low >= 10:  # Spoken with no decimals, so a fleet shares its sentences.
             low, median, high = round(low), round(median), round(high)
-        return life_in_words(low, median, high, capped, self._unit)
+        return wording.life_in_words(low, median, high, capped, self._unit)
 
     def _maintenance_advice(self, estimate: Estimate) -> Advice:
         rule = self._rule(estimate)
-        exact, next_sample_in = self._due_in(estimate), self._next_sample_in(estimate)
-        due_in = _rounded_down(exact, rule.horizon)
-        if rule.slack(due_in, next_sample_in) < 0 <= rule.slack(exact, next_sample_in):
-            due_in = tidy(exact)  # Rounding must not call for an order that the alert does not.
-        reason = f"{why_maintain(rule, estimate, due_in, self._unit)} {self._life_sentence()}"
-        return self._advise(Action.MAINTAIN, due_in, self._with_doubt(reason + moved_sentence(estimate)))
+        due_in = maintenance_due.shown_due_in(rule, self._due_in(estimate), self._next_sample_in(estimate))
+        ground = maintenance_due.ground_of(
+            rule, estimate.life_at(estimate.age), estimate.due_in, estimate.age - estimate.age_given_back
+        )
+        reason = f"{wording.why_maintain(rule, ground, due_in, self._unit)} {self._life_sentence()}"
+        return self._advise(
+            Action.MAINTAIN, due_in, self._with_doubt(reason + wording.moved_sentence(estimate))
+        )
 
     def _maintenance_concern(self, estimate: Estimate) -> Concern:
         advice, life = self._maintenance_advice(estimate), self.remaining_life()
@@ -208,8 +195,7 @@ class Outlook:
     def _surge_concern(self, estimate: Estimate) -> Concern:
         unit = self._unit
         message = (
-            f"Inspect now: within a few samples, remaining life fell by {amount(estimate.surge, unit)} more than "
-            f"was used. {self._life_sentence()}{moved_sentence(estimate)}"
+            f"{wording.surge(estimate.surge, unit)} {self._life_sentence()}{wording.moved_sentence(estimate)}"
         )
         evidence = {"fall": tidy(estimate.surge), "rul_p50": tidy(estimate.quantiles[_P50]), "unit": unit}
         return Concern(AlertKind.DEGRADATION_SURGE, Severity.WARNING, message, evidence)
@@ -228,19 +214,8 @@ def settled_rows(answer: Forecast) -> Ints:
     """Two flags a row: `judge` is sure to raise nothing, and is sure to leave an open `maintenance_due` as it is."""
     policy, rule = answer.group.policy, answer.rule
     is_plain = (answer.surges == 0) & (not answer.group.monitors)
-    is_plain[list(answer.prognosis.faults)] = False
-    slack = _slack(rule, policy, answer.due_in, answer.next_sample_in)
-    stays_due = (slack <= policy.alerts.deadband * rule.horizon) & (policy.maintenance.critical_risk is None)
-    settled: Ints = is_plain * (STAYS_CLEAR * (slack >= 0) | STAYS_DUE * stays_due)
+    is_plain[[*answer.prognosis.faults, *answer.prognosis.causes]] = False
+    standing = maintenance_due.standing(rule, policy.alerts, answer.due_in, answer.next_sample_in)
+    stays_due = (standing != RECEDED) & (policy.maintenance.critical_risk is None)
+    settled: Ints = is_plain * (STAYS_CLEAR * (standing != DUE) | STAYS_DUE * stays_due)
     return settled
-
-
-def _slack(rule: MaintenanceRule, policy: Policy, due_in: Times, next_sample_in: Times) -> Times:
-    """`maintenance_due` is raised when this is below 0, and cleared when it is above the deadband."""
-    return rule.slack(due_in, next_sample_in, policy.alerts.on_delay.get(AlertKind.MAINTENANCE_DUE, 0.0))
-
-
-def _rounded_down(value: float, horizon: float) -> float:
-    """To about a hundredth of the horizon, and never later than it is."""
-    step = 10.0 ** math.floor(math.log10(horizon / 50)) if horizon > 0 else 1.0
-    return tidy(math.floor(value / step + 1e-9) * step)

@@ -1,13 +1,11 @@
 """Why an asset's input cannot be trusted, for its status, its advice and its `data_quality` alert."""
 
-import re
-from functools import lru_cache
-
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.engine.groups import Group
 from wearwatch.engine.mission_watch import silence_concern
 from wearwatch.engine.state import AssetState
 from wearwatch.messages import AlertKind, Severity
+from wearwatch.sensors.faults import Faults
 
 _LATE_SAMPLES_TO_DOUBT = 5
 _STALE = "No new sample is coming: check the sensors, their gateway, and that the age still rises."
@@ -40,7 +38,8 @@ def data_concern(state: AssetState, group: Group) -> Concern | None:
     if trouble is None:
         return None
     cause, message = trouble
-    subject = _sensors_in_trouble(state, message, group.inputs) if cause == "readings" else cause
+    faults = state.estimate.causes if state.estimate else ()
+    subject = _sensors_in_trouble(state, faults) if cause == "readings" else cause
     return Concern(AlertKind.DATA_QUALITY, Severity.WARNING, message, {"cause": cause}, subject)
 
 
@@ -60,13 +59,8 @@ def _trouble(state: AssetState, group: Group) -> tuple[str, str] | None:
     return None
 
 
-def _sensors_in_trouble(state: AssetState, fault: str, inputs: tuple[str, ...]) -> str:
+def _sensors_in_trouble(state: AssetState, faults: Faults) -> str:
     """It only grows while the alert is open, so that each further sensor is a new alert and none chatters."""
     earlier = state.alerts.subjects.get(AlertKind.DATA_QUALITY, "").split("\n")
     known = set(earlier[1:]) if earlier[0] == "readings" else set()
-    return "\n".join(["readings", *sorted(known | _named_in(fault, inputs))])
-
-
-@lru_cache(maxsize=256)
-def _named_in(fault: str, inputs: tuple[str, ...]) -> frozenset[str]:
-    return frozenset(name for name in inputs if re.search(rf" {re.escape(name)}[, ]", fault))
+    return "\n".join(["readings", *sorted(known | {own.sensor for own in faults if own.sensor})])

@@ -7,6 +7,7 @@ from wearwatch.alerts.lifecycle import AlertBook
 from wearwatch.ingest.inputs import Sample, Segment
 from wearwatch.messages import Movement
 from wearwatch.sensors.distribution import LifeDistribution
+from wearwatch.sensors.faults import Faults
 
 
 class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
@@ -26,6 +27,7 @@ class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
     next_sample_in: float = 0.0
     steps: tuple[float, ...] = ()  # The last three in age, from one sample to the next.
     age_given_back: float = 0.0  # By repairs.
+    causes: Faults = ()  # What `fault` puts in words.
 
     def life_at(self, age: float) -> LifeDistribution:
         """What is left of it at a later age, with no sample since."""
@@ -113,3 +115,4 @@ class AssetState(msgspec.Struct, omit_defaults=True):
     age_anchor: tuple[float, float | None] | None = None  # An age and its time, for the rules to count from.
     age_is_guessed: bool = False
     trend_points: int = 0
+    abort_grounds: str | None = None  # The message of an abort, before a handover was added to it.

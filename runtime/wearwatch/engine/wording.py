@@ -3,8 +3,14 @@
 from functools import lru_cache
 
 from wearwatch.decisions.maintenance import MaintenanceRule
+from wearwatch.decisions.maintenance_due import Ground
 from wearwatch.engine.state import Estimate
+from wearwatch.messages import MissionOutlook
 from wearwatch.units import amount, deadline, spoken
+
+FAILED = "The asset has failed, and has not been restored since."
+NO_ESTIMATE = "There is no estimate yet."
+TOO_FEW = "There are too few samples yet for a firm estimate. "
 
 
 @lru_cache(maxsize=8_192)
@@ -21,18 +27,36 @@ def moved_sentence(estimate: Estimate) -> str:
     return f" Sensors that have moved most: {moves}." if moves else ""
 
 
-def why_maintain(rule: MaintenanceRule, estimate: Estimate, due_in: float, unit: str) -> str:
-    """`due_in` is the estimate's, as it is shown."""
-    when = f"within {amount(due_in, unit)}" if due_in else "now"
-    age = rule.strategy.replacement_age
-    if estimate.due_in >= age - (estimate.age - estimate.age_given_back):
-        return (
-            f"Maintain {when}: this advice goes by age, and replacing at {deadline(age, unit)} costs least."
-        )
-    after = "after that " if due_in else ""
-    if rule.is_by_age or rule.is_limited(estimate.due_in, estimate.life_at(estimate.age)):
+def why_maintain(rule: MaintenanceRule, ground: Ground, due_in: float, unit: str) -> str:
+    when, after = (f"within {amount(due_in, unit)}", "after that ") if due_in else ("now", "")
+    if ground is Ground.AGE:
+        age = deadline(rule.strategy.replacement_age, unit)
+        return f"Maintain {when}: this advice goes by age, and replacing at {age} costs least."
+    if ground is Ground.RISK_LIMIT:
         return f"Maintain {when}: {after}the risk of failure is over the limit of {100 * rule.risk_limit:g}%."
     return f"Maintain {when}: {after}the risk of failure outweighs the life gained."
+
+
+def surge(fall: float, unit: str) -> str:
+    return (
+        f"Inspect now: within a few samples, remaining life fell by {amount(fall, unit)} more than was used."
+    )
+
+
+def unreliable(why: str) -> str:
+    return f"The estimate cannot be relied on. {why}"
+
+
+def in_doubt(sentence: str, why: str) -> str:
+    return f"{sentence} The estimate is in doubt. {why}"
+
+
+def caveat(mission: MissionOutlook | None) -> str:
+    if mission and mission.beyond_cap:
+        return f" Mission {mission.mission} is longer than the model can see, so it cannot be vouched for."
+    if mission and mission.failure_probability is None:
+        return f" Mission {mission.mission} cannot be vouched for until there is."
+    return ""
 
 
 def unmet_risk_limit(rule: MaintenanceRule, model: str, unit: str) -> str:

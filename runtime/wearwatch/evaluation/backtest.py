@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wearwatch.arrays import Floats
+from wearwatch.decisions.maintenance import maintenance_rule
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.decisions.track_record import FAILURES, REPLACEMENTS, TIME, cost_rate
 from wearwatch.engine import Engine, Group
-from wearwatch.engine.groups import maintenance_rule
 from wearwatch.errors import InputError
 from wearwatch.evaluation.costs import (
     Comparison,

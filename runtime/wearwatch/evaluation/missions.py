@@ -9,6 +9,7 @@ import numpy as np
 
 from wearwatch.arrays import Floats, Ints
 from wearwatch.decisions.abort import AbortPolicy, AbortRule, should_abort
+from wearwatch.decisions.maintenance import planning_horizon
 from wearwatch.engine import Group
 from wearwatch.evaluation.predictions import LifeTrack, life_tracks, prognoser_of
 from wearwatch.ingest.histories import Histories
@@ -66,7 +67,7 @@ def backtest_missions(
         return None
     sample = np.sort(np.random.default_rng(seed).permutation(failed)[:_MOST_ASSETS])
     tracks = life_tracks(group, histories.subset(sample))
-    horizon = min(tracks[0].life.cap, prognoser_of(group).typical_life)
+    horizon = planning_horizon(tracks[0].life.cap, prognoser_of(group).typical_life)
     turn_back = group.policy.maintenance.lead_time_for(horizon)
     return compare_rules(
         tracks, group.policy.abort, Trial(horizon, turn_back, missions_per_asset, failure_cost, seed)

@@ -6,14 +6,16 @@ A model keeps `Guard.size` floats of each asset's state for the guard, passes ev
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from wearwatch.arrays import Bools, Floats, Ints
-from wearwatch.sensors.contract import lockstep
-from wearwatch.units import amount
+from wearwatch.sensors.contract import Prognosis, lockstep
+from wearwatch.sensors.distribution import LifeDistribution
+from wearwatch.sensors.faults import Fault, FaultKind, Faults
+from wearwatch.sensors.wording import faults_in_words
 
 BRIDGED_SAMPLES = 5
 # A fault outlasts its cause by 5 good samples for each bad one, up to 20, so that it does not flicker.
@@ -27,19 +29,12 @@ _WILD = 2.0
 _DISCORD_WEIGHT = 0.2
 _DISCORD_MARGIN = 1.6
 _DISCORD_FOLDS = 5  # Fewer assets than this cannot show how sensors differ from one to the next.
-_NAMED = 6
 # Models smooth by age. Over samples under half the usual step apart, that may trail by this share of a range.
 _HURRIED, _SMOOTHING, _LONGEST_LAG = 0.5, 0.1, 0.09
 _LEVEL_SAMPLES = 30
 
-_MISSING, _FROZEN, _OUTSIDE, _AT_ODDS, _HASTY = 1, 2, 3, 4, 5
-_SENTENCES = {
-    _OUTSIDE: "Readings of {} are outside the range that the model learned. Check the unit and the sensor.",
-    _FROZEN: "Readings of {} are frozen at one value. Check the sensor and its gateway.",
-    _MISSING: "Readings of {} are missing. Check the sensor, and its name in the messages.",
-    _AT_ODDS: "Readings of {} disagree with the other sensors as they never did in training. Check for drift.",
-    _HASTY: "Readings of {} move far faster with age than in training. Check the unit of the age.",
-}
+_MISSING, _FROZEN, _OUTSIDE, _AT_ODDS, _HASTY = 1, 2, 3, 4, 5  # As they are stored in a state.
+_KINDS = (None, FaultKind.MISSING, FaultKind.FROZEN, FaultKind.OUTSIDE, FaultKind.AT_ODDS, FaultKind.HASTY)
 
 
 @dataclass(frozen=True)
@@ -108,11 +103,15 @@ class Limits:
 
 @dataclass(frozen=True)
 class Doubts:
-    """Of N samples. The first two go into a `Prognosis` as they are."""
+    """Of N samples."""
 
     out_of_range: Bools
-    faults: dict[int, str]
+    faults: dict[int, str]  # `causes`, in words.
     after_gap: Bools  # The model should widen its interval here.
+    causes: dict[int, Faults] = field(default_factory=dict)
+
+    def prognosis(self, life: LifeDistribution, warming_up: Bools) -> Prognosis:
+        return Prognosis(life, warming_up, self.out_of_range, self.faults, self.causes)
 
     def widening(self, in_doubt: float, after_gap: float) -> Floats:
         """The factor on each row's interval."""
@@ -120,13 +119,15 @@ class Doubts:
 
     def with_ages(self, ages: Floats, oldest_age: float, margin: float, unit: str) -> "Doubts":
         """These, and the ages over `margin` times the oldest in the training data."""
-        too_old, faults = ages > margin * oldest_age, dict(self.faults)
-        for row in np.flatnonzero(too_old).tolist():
-            faults[row] = (
-                f"{faults.get(row, '')} The age is far above the oldest in the training data, "
-                f"{amount(oldest_age, unit)}. Check that it counts {unit}s since new."
-            ).lstrip()
-        return Doubts(self.out_of_range | too_old, faults, self.after_gap)
+        too_old, fault = ages > margin * oldest_age, Fault(FaultKind.TOO_OLD, None, oldest_age, unit)
+        more = {row: (*self.causes.get(row, ()), fault) for row in np.flatnonzero(too_old).tolist()}
+        return self.with_causes(more)
+
+    def with_causes(self, causes: dict[int, Faults]) -> "Doubts":
+        """With these rows out of range, for these causes."""
+        out_of_range = self.out_of_range.copy()
+        out_of_range[list(causes)] = True
+        return Doubts(out_of_range, self.faults | _in_words(causes), self.after_gap, self.causes | causes)
 
 
 class Guard:
@@ -199,7 +200,8 @@ class Guard:
     def judge(self, notes: Floats) -> Doubts:
         out_of_range, after_gap = notes[:, :-1].max(axis=1) > 0, notes[:, -1] > 0
         rows = np.flatnonzero(out_of_range | after_gap).tolist()
-        return Doubts(out_of_range, {row: self._describe(notes[row].tolist()) for row in rows}, after_gap)
+        causes = {row: self._faults_in(notes[row].tolist()) for row in rows}
+        return Doubts(out_of_range, _in_words(causes), after_gap, causes)
 
     def _follow_gaps(self, states: Floats, steps: Floats) -> None:
         is_gap = steps > self._longest_step
@@ -242,17 +244,14 @@ class Guard:
         np.copyto(held, causes, where=troubled[:, None])
         hold[:] = np.where(troubled, np.minimum(hold + _HOLD, _LONGEST_HOLD), np.maximum(hold - 1, 0))
 
-    def _describe(self, note: list[float]) -> str:
-        sentences = []
-        for cause, sentence in _SENTENCES.items():
-            if names := [name for name, own in zip(self._names, note, strict=False) if own == cause]:
-                more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-                sentences.append(sentence.format(", ".join(names[:_NAMED]) + more))
-        if note[-1]:
-            sentences.append(
-                f"There was a gap of {amount(note[-1], self._unit)} between samples, so the interval is wider."
-            )
-        return " ".join(sentences)
+    def _faults_in(self, note: list[float]) -> Faults:
+        kinds = zip(self._names, (_KINDS[int(cause)] for cause in note[:-1]), strict=True)
+        faults = tuple(Fault(kind, name) for name, kind in kinds if kind)
+        return (*faults, Fault(FaultKind.GAP, None, note[-1], self._unit)) if note[-1] else faults
+
+
+def _in_words(causes: dict[int, Faults]) -> dict[int, str]:
+    return {row: faults_in_words(own) for row, own in causes.items()}
 
 
 def _smooth_discord(discord: Floats, latest: Floats, weights: Floats | float = 1.0) -> None:

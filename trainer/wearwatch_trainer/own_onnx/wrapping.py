@@ -12,6 +12,7 @@ from msgspec import structs
 
 from wearwatch.arrays import Floats
 from wearwatch.bundle import Bundle, Graph, ModelInput, Training, hash_files
+from wearwatch.decisions.maintenance import planning_horizon
 from wearwatch.errors import InputError
 from wearwatch.ingest.histories import Histories, Layout, read_histories
 from wearwatch.ingest.settings import read_toml
@@ -190,7 +191,7 @@ def _check_size_of_answers(description: Description, limits: Limits, graph: Grap
     """It catches a forgotten scale. Only data can show that the answers are right."""
     outputs = run_graph(graph, _example_windows(description, limits))
     lives = np.median(outputs, axis=1) * description.output_scale + description.output_offset
-    horizon = min(description.ceiling, description.typical_life)
+    horizon = planning_horizon(description.ceiling, description.typical_life)
     is_credible = (
         _LEAST_SHARE_OF_LIFE * horizon < lives.max()
         and lives.min() < description.typical_life / _LEAST_SHARE_OF_LIFE

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
+from wearwatch.decisions.maintenance import planning_horizon
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.decisions.track_record import TrackRecord
 from wearwatch.progress import progress_bar
@@ -54,7 +55,9 @@ def choose(
     Without a `learner`, no sensor is of use. The policy weighs in the choice and sets the verdict's costs.
     """
     policy = policy or MaintenancePolicy()
-    policy = structs.replace(policy, lead_time=policy.lead_time_for(min(choice.ceiling, choice.typical_life)))
+    policy = structs.replace(
+        policy, lead_time=policy.lead_time_for(planning_horizon(choice.ceiling, choice.typical_life))
+    )
     views = draw_views(
         runs, learner.assets if learner else np.arange(len(runs.lengths)), choice.window, random
     )

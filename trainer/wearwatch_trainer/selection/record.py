@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from wearwatch.arrays import Bools, Floats
-from wearwatch.decisions.maintenance import MaintenanceRule
+from wearwatch.decisions.maintenance import MaintenanceRule, planning_horizon
 from wearwatch.decisions.policy import NO_RISK_LIMIT, MaintenancePolicy
 from wearwatch.decisions.track_record import Strategy, TrackRecord
 from wearwatch.engine.cadence import next_sample_in, recent_steps
@@ -50,7 +50,7 @@ class Trial:
 
     def _follow(self, limit: float, lead_time: float) -> Floats:
         views, count = self._views, len(self._views.ages)
-        horizon = min(self._choice.ceiling, self._choice.typical_life)
+        horizon = planning_horizon(self._choice.ceiling, self._choice.typical_life)
         rule = MaintenanceRule(_UNIT_LOSS, horizon, lead_time, Strategy(limit), limit, NO_RISK_LIMIT)
         due_in = rule.due_in(self._life, views.ages, self._warming_up, np.zeros(count, dtype=np.bool_))
         is_due = rule.slack(due_in, self._next_sample_in) < 0

@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 
 from wearwatch.arrays import Floats
+from wearwatch.decisions.maintenance import planning_horizon
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.decisions.recovery.table import RecoveryTable, Summary
 from wearwatch.messages import Action, tidy
@@ -92,7 +93,7 @@ class Outcomes:
         choice = None
         if policy.repair_cost is not None:
             # A repair that may well be used up before more work can be arranged is no bargain.
-            lasts = p05 > policy.lead_time_for(min(before.cap, new_life))
+            lasts = p05 > policy.lead_time_for(planning_horizon(before.cap, new_life))
             choice = Action.REPAIR if lasts and policy.repair_cost < break_even else Action.REPLACE
         is_capped = before.quantiles[0, _REPORTED[1]] >= before.cap * AT_CAP
         return Prospect(

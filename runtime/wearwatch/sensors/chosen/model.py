@@ -83,9 +83,7 @@ class AgeModel(_Described):
         doubts = Doubts(never, {}, never).with_ages(
             ages, self.choice.oldest_age, _OLDEST_AGE_MARGIN, self.unit
         )
-        return Prognosis(
-            self._law.remaining(ages, self.choice.ceiling), never, doubts.out_of_range, doubts.faults
-        )
+        return doubts.prognosis(self._law.remaining(ages, self.choice.ceiling), never)
 
 
 class ChosenModel(_Described):
@@ -142,7 +140,7 @@ class ChosenModel(_Described):
         doubts, cases = self.learner.doubts(learned), choice.cases(*own[:, :_SEEN].T)
         wider = doubts.widening(_WIDER_IN_DOUBT, _WIDER_AFTER_GAP)
         life = self._shape.life(Guess.blended(guesses), cases, choice.offset, choice.ceiling, wider)
-        return Prognosis(life, cases[:, 1] > 0, doubts.out_of_range, doubts.faults)
+        return doubts.prognosis(life, cases[:, 1] > 0)
 
     def drift(self, states: Floats) -> Floats:
         return self.learner.drift(states)

@@ -97,11 +97,10 @@ class HsmmModel:
 
     def assess(self, features: Floats) -> Prognosis:
         design, doubts = self.design, self.doubts(features)
-        in_doubt = doubts.out_of_range
         wider = doubts.widening(_WIDER_IN_DOUBT, _WIDER_AFTER_GAP)
         life = LifeDistribution.from_quantiles(self._remaining(features), np.inf)
         life = widened(life, design.widening * wider, design.tick)
-        return Prognosis(life, features[:, 2] < _WARM_UP_SAMPLES, in_doubt, doubts.faults)
+        return doubts.prognosis(life, features[:, 2] < _WARM_UP_SAMPLES)
 
     def doubts(self, features: Floats) -> Doubts:
         doubts = self._guard.judge(features[:, 3 : -len(self._filter.grid)])

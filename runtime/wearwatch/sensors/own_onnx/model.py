@@ -8,6 +8,7 @@ from wearwatch.arrays import Bools, Floats
 from wearwatch.bundle import Bundle, Graph
 from wearwatch.sensors.contract import Prognosis
 from wearwatch.sensors.distribution import LifeDistribution
+from wearwatch.sensors.faults import Fault, FaultKind
 from wearwatch.sensors.guard import Guard, Limits
 from wearwatch.sensors.own_onnx.description import Description
 from wearwatch.sensors.own_onnx.intervals import (
@@ -19,7 +20,6 @@ from wearwatch.sensors.own_onnx.intervals import (
     widened,
 )
 from wearwatch.sensors.own_onnx.window import Window
-from wearwatch.units import amount
 
 GRAPH_FILE, GRAPH_INPUT = "model.onnx", "wearwatch_window"
 DESCRIPTION_FILE, LIMITS_FILE, ERRORS_FILE = "description.json", "limits.npz", "errors.npz"
@@ -89,17 +89,16 @@ class OwnModel(Network):
         doubts = self._guard.judge(features[:, self._width + 1 :])
         longest = _LONGEST_CREDIBLE * max(description.typical_life, description.cap or 0.0)
         is_incredible = np.abs(np.median(outputs, axis=1)) > longest
-        faults = dict.fromkeys(
-            np.flatnonzero(is_incredible).tolist(),
-            f"The model gives a remaining life beyond {amount(longest, self.unit)} either way. "
-            "Check the units of its readings, and the scaling in its description.",
+        incredible = (Fault(FaultKind.INCREDIBLE, None, longest, self.unit),)
+        # A fault of the input explains the answer, so it is the one to tell.
+        doubts = doubts.with_causes(
+            {row: doubts.causes.get(row, incredible) for row in np.flatnonzero(is_incredible).tolist()}
         )
-        in_doubt = doubts.out_of_range | is_incredible
         quantiles = self._intervals.quantiles(outputs, is_filling)
-        quantiles = widened(quantiles, np.where(in_doubt | doubts.after_gap, _WIDER_IN_DOUBT, 1.0))
+        quantiles = widened(quantiles, doubts.widening(_WIDER_IN_DOUBT, _WIDER_IN_DOUBT))
         mean = quantiles[:, MEDIAN] if description.uncertainty.rmse else None
         life = LifeDistribution.from_quantiles(quantiles, description.ceiling, mean)
-        return Prognosis(life, is_filling, in_doubt, faults | doubts.faults)
+        return doubts.prognosis(life, is_filling)
 
 
 def run_graph(graph: Graph, windows: Floats) -> Floats:

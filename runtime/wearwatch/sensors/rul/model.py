@@ -71,10 +71,10 @@ class RulModel:
         memory, doubts = self._memory, self.doubts(features)
         remembered, ages = features[:, : memory.size], features[:, memory.size]
         location, scale = self._answers(remembered)
-        in_doubt, cases = doubts.out_of_range, memory.cases(remembered)
+        cases = memory.cases(remembered)
         scale = scale * doubts.widening(_WIDER_IN_DOUBT, _WIDER_AFTER_GAP)
         life = self._calibration.life(self.design, location, scale, cases, memory.silence(remembered, ages))
-        return Prognosis(life, cases >= 2, in_doubt, doubts.faults)
+        return doubts.prognosis(life, cases >= 2)
 
     def doubts(self, features: Floats) -> Doubts:
         design, size = self.design, self._memory.size
