@@ -8,7 +8,7 @@ from typing import Any
 from wearwatch.bundle import Bundle, Device, open_bundle
 from wearwatch.decisions.contract import Monitor
 from wearwatch.errors import ModelError
-from wearwatch.sensors.contract import Prognoser
+from wearwatch.sensors.contract import Detector, Prognoser
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ KINDS = {
 @dataclass(frozen=True)
 class Model:
     bundle: Bundle
-    logic: Prognoser | Monitor[Any]
+    logic: Prognoser | Detector | Monitor[Any]
 
     @property
     def kind(self) -> str:

@@ -3,6 +3,7 @@
 import math
 from functools import lru_cache
 
+ROW_UNIT = "sample"  # Of data that tells neither an age nor a time.
 _DAY = 86_400.0
 _SPELLINGS = {
     0.001: ("ms", "millisecond"),

@@ -78,8 +78,8 @@ def _notes(item: Input, groups: Sequence[Group]) -> list[str]:
     if group is None:
         return []
     notes = [f"Served by {', '.join(model.bundle.name for model in group.models)}."]
-    if group.prognoser and isinstance(item, Sample | Readings):
-        known = {column_key(name): name for name in group.prognoser.inputs}
+    if group.reads_sensors and isinstance(item, Sample | Readings):
+        known = {column_key(name): name for name in group.readings}
         present = {column_key(name) for name, value in item.values.items() if not math.isnan(value)}
         if unused := [name for name in item.values if column_key(name) not in known and name != AGE]:
             notes.append(f"Not used by the model (input.names can map them): {', '.join(unused)}.")

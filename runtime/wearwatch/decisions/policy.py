@@ -6,6 +6,7 @@ import msgspec
 
 from wearwatch.alerts.policy import AlertPolicy
 from wearwatch.decisions.abort import AbortPolicy
+from wearwatch.decisions.anomaly import AnomalyPolicy
 from wearwatch.decisions.surge import SurgePolicy
 
 Positive = Annotated[float, msgspec.Meta(gt=0)]
@@ -61,6 +62,7 @@ class Policy(msgspec.Struct, frozen=True, kw_only=True):
     maintenance: MaintenancePolicy = MaintenancePolicy()
     abort: AbortPolicy = AbortPolicy()
     surge: SurgePolicy = SurgePolicy()
+    anomaly: AnomalyPolicy = AnomalyPolicy()
     alerts: AlertPolicy = msgspec.field(default_factory=AlertPolicy)
     sampling: SamplingPolicy = SamplingPolicy()
     stale_after: Positive = 86_400.0  # Seconds without a sample.

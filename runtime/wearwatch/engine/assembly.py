@@ -64,12 +64,25 @@ def close_scan(asset: str, scan: Scan) -> Readings:
 
 
 def as_sample(
-    state: AssetState, readings: Readings, policy: SamplingPolicy, unit: str, now: float | None
+    state: AssetState,
+    readings: Readings,
+    policy: SamplingPolicy,
+    unit: str,
+    now: float | None,
+    usual_step: float | None = None,
 ) -> Sample | None:
-    """With the age that was sent, or else by the rule. None where it is too soon for another sample."""
+    """With the age that was sent, or else by the rule. None where it is too soon for another sample.
+
+    With a `usual_step` no model needs the age, and no rule need be set.
+    """
     values, order = dict(readings.values), state.order
     age = values.pop(AGE, None)
-    if age is None:
+    if age is None and usual_step and policy.age == "sent":
+        _refuse_old(state, readings, refuse_late=True)
+        has_times = readings.ts is not None and order.last_ts is not None
+        step = ((readings.ts or 0.0) - (order.last_ts or 0.0)) / (seconds_per(unit) or math.inf) * has_times
+        age = (state.age or 0.0) + (step if step > 0 else max(usual_step, policy.min_step))
+    elif age is None:
         age = _age_by_rule(state, readings, policy, unit, now)
     if not values or (
         order.last_age is not None and 0 <= age - order.last_age <= policy.min_step * (1 - 1e-9)
@@ -94,11 +107,7 @@ def _age_by_rule(
 ) -> float:
     if policy.age == "sent":
         raise Refusal(Cause.REFUSED, NO_AGE)
-    last_ts = state.order.last_ts
-    if (readings.retained and state.sampled_at is not None) or (
-        readings.ts is not None and readings.ts == last_ts
-    ):
-        raise Refusal(Cause.REPEATED, "The sample has counted already.")
+    _refuse_old(state, readings, refuse_late=policy.age == "count")
     at = _time_of(readings, now)
     if state.age_anchor is None:
         state.age_anchor, state.age_is_guessed = (
@@ -106,10 +115,6 @@ def _age_by_rule(
             not (policy.starts_new or state.age),
         )
     anchor_age, anchor_ts = state.age_anchor
-    if policy.age == "count" and is_older(state.order, readings.ts):
-        state.order.late_in_a_row += 1
-        if state.order.late_in_a_row < _LATE_TO_FOLLOW_THE_CLOCK:
-            raise Refusal(Cause.LATE, "The sample is older than the last one.")
     if policy.age == "count":
         return (state.age or 0.0) + 1
     if anchor_ts is None:
@@ -118,6 +123,16 @@ def _age_by_rule(
     if age < 0:
         raise Refusal(Cause.LATE, "The sample is dated before the asset was new.")
     return age
+
+
+def _refuse_old(state: AssetState, readings: Readings, *, refuse_late: bool) -> None:
+    is_repeated = readings.ts is not None and readings.ts == state.order.last_ts
+    if is_repeated or (readings.retained and state.sampled_at is not None):
+        raise Refusal(Cause.REPEATED, "The sample has counted already.")
+    if refuse_late and is_older(state.order, readings.ts):
+        state.order.late_in_a_row += 1
+        if state.order.late_in_a_row < _LATE_TO_FOLLOW_THE_CLOCK:
+            raise Refusal(Cause.LATE, "The sample is older than the last one.")
 
 
 def _time_of(readings: Readings, now: float | None) -> float:

@@ -7,6 +7,7 @@ import msgspec
 
 from wearwatch.alerts.lifecycle import Occasion
 from wearwatch.alerts.policy import AlertPolicy
+from wearwatch.decisions.anomaly import NO_STREAK
 from wearwatch.engine import ordering
 from wearwatch.engine.groups import Group
 from wearwatch.engine.monitoring import Monitoring
@@ -14,6 +15,7 @@ from wearwatch.engine.ordering import Behind
 from wearwatch.engine.outlook import STAYS_CLEAR, STAYS_DUE, Outlook, Verdict
 from wearwatch.engine.quality import data_concern
 from wearwatch.engine.state import AssetState, Estimate, Notice, SampleOrder
+from wearwatch.engine.watching import Watching
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Event, EventType, Sample
 from wearwatch.ingest.times import format_instant
@@ -36,6 +38,7 @@ class Asset:
     def __init__(self, name: str, group: Group, state: AssetState) -> None:
         self.name, self.group, self.state = name, group, state
         self.outlook = Outlook(state, group.prognoser, group.policy) if group.prognoser else None
+        self.watchings = [Watching(state, own, group.policy.anomaly) for own in group.detectors]
         self.monitoring = Monitoring(state, group)
         self.next_check: float | None = None
         self.has_new_time = False
@@ -49,12 +52,19 @@ class Asset:
         if self.group.prognoser and state.track_model != self.group.fingerprint:
             if state.track:
                 self.flag("model", "The model was changed, so the asset is judged as if joined in mid-life.")
-            state.track, state.track_model, state.estimate = b"", self.group.fingerprint, None
+            state.track_model = self.group.fingerprint
+            state.forget_prognosis()
+        for watching in self.watchings:
+            watching.adopt_model()
+        for section in state.watches.keys() - {own.section for own in self.watchings}:
+            state.watches[section].score, state.watches[section].streak = None, NO_STREAK
 
     def is_quiet(self, samples: Sequence[Sample], settled: int, latest_ts: float) -> bool:
         """Whether these samples can change no alert, given the flags that `settled_rows` gives them all."""
         state, book = self.state, self.state.alerts
         if state.mission or state.notice or book.waiting or state.age_is_guessed or not state.order.count:
+            return False
+        if state.watches and any(own.streak.over for own in state.watches.values()):
             return False
         stays = (
             settled & STAYS_DUE and book.open.keys() == _ONLY_MAINTENANCE
@@ -135,7 +145,9 @@ class Asset:
         self.forget_samples()
 
     def forget_samples(self) -> None:
-        self.state.order, self.state.track, self.state.estimate = SampleOrder(), b"", None
+        """A detector goes on: starting afresh on a faulty asset, it would take the fault for normal."""
+        self.state.order = SampleOrder()
+        self.state.forget_prognosis()
 
     def note_time(self, ts: float | None) -> None:
         if ts is not None and (self.state.ts is None or ts > self.state.ts):
@@ -167,6 +179,8 @@ class Asset:
             changes = self.end_alerts((AlertKind.ABORT,), now)
         if self.outlook:
             self.outlook.judge(verdict)
+        for watching in self.watchings:
+            watching.judge(verdict)
         if self.group.monitors:
             findings = self.monitoring.findings().values()
             verdict.concerns += [concern for finding in findings for concern in finding.concerns]
@@ -201,9 +215,12 @@ class Asset:
         ordering.accept(state.order, samples)
         if estimate and estimate.causes:
             estimate.causes = dated(
-                estimate.causes, state.estimate.causes if state.estimate else (), estimate.age
+                estimate.causes, state.latest.causes if state.latest else (), estimate.age
             )
-        state.age, state.estimate, state.sampled_at = samples[-1].age, estimate, now
+        state.age, state.sampled_at = samples[-1].age, now
+        state.estimate, state.withheld = (
+            (None, estimate) if estimate and estimate.is_withheld else (estimate, None)
+        )
         state.stale = state.silent = state.failed = False
         if estimate is None or estimate.fault is None:
             state.order.trusted_age = state.age

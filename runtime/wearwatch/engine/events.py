@@ -28,7 +28,7 @@ def take_event(asset: Asset, event: Event, now: float | None) -> tuple[list[Aler
     if event.starts_new_life and age is not None:
         age = max(age, state.age or 0.0)  # Its age may be the old life's last, or the new life's 0.
     refusals = asset.monitoring.take(event, age, ts)
-    if refusals and len(refusals) == len(asset.group.monitors) and asset.outlook is None:
+    if refusals and len(refusals) == len(asset.group.monitors) and not asset.group.reads_sensors:
         return [], refusals
     ordering.remember(state.event_keys, event)
     if state.age_is_guessed and event.age is not None and not event.starts_new_life:
@@ -47,7 +47,7 @@ def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) ->
     if event.type in _MENDING:
         state.failed = False
     if event.starts_new_life:
-        changes = asset.end_alerts(_ALERTS_OF_ONE_LIFE, now)
+        changes = _begin_anew(asset, now)
         state.mission = state.notice = None
         last_sampled = state.order.last_age
         asset.start_life(event.ts)
@@ -56,7 +56,7 @@ def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) ->
     elif event.is_whole_repair:
         if AlertKind.ABORT in state.alerts.open:
             state.mission = None
-        changes = asset.end_alerts(_ALERTS_OF_ONE_LIFE, now)
+        changes = _begin_anew(asset, now)
         _restart_prognosis(asset)
     elif event.type is EventType.MISSION_START and event.mission and event.length:
         state.mission = Mission(event.mission, event.length, age, event.segments)
@@ -65,6 +65,13 @@ def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) ->
     elif event.type is EventType.MISSION_END:
         state.mission = None
     return changes
+
+
+def _begin_anew(asset: Asset, now: float | None) -> list[Alert]:
+    """A mended asset leaves its alerts behind, and may have another normal."""
+    for watching in asset.watchings:
+        watching.start_afresh(is_mended=True)
+    return asset.end_alerts([*_ALERTS_OF_ONE_LIFE, *(own.alert_kind for own in asset.watchings)], now)
 
 
 def _take_handover(asset: Asset, handover: Handover, now: float | None) -> list[Alert]:
@@ -82,7 +89,7 @@ def _take_handover(asset: Asset, handover: Handover, now: float | None) -> list[
 def _when(asset: Asset, event: Event, now: float | None) -> tuple[float | None, float | None]:
     """An event happens at the age and time that it states, or else where the asset stands."""
     state = asset.state
-    is_counted_by_samples = state.order.last_age is not None or asset.outlook is not None
+    is_counted_by_samples = state.order.last_age is not None or asset.group.reads_sensors
     if event.age is not None:
         return event.age, state.ts if event.ts is None else event.ts
     if event.ts is not None:
@@ -93,7 +100,7 @@ def _when(asset: Asset, event: Event, now: float | None) -> tuple[float | None, 
 def _check_life(asset: Asset, event: Event) -> None:
     """What was done before the present samples began must not clear their alerts, or set their age."""
     state = asset.state
-    if event.ts is None or asset.outlook is None:
+    if event.ts is None or not asset.group.reads_sensors:
         return
     is_renewal = event.starts_new_life or event.is_whole_repair
     if is_renewal and state.order.first_ts is not None and event.ts < state.order.first_ts:
@@ -129,7 +136,7 @@ def _check_mission(asset: Asset, event: Event) -> None:
 def _restart_prognosis(asset: Asset) -> None:
     """What the sensors said before a repair no longer holds."""
     state, group = asset.state, asset.group
-    state.track, state.estimate = b"", None
+    state.forget_prognosis()
     if group.modifier and group.prognoser and state.age is not None:
         kind, modifier = group.modifier
         repairs = asset.monitoring.state_of(kind)

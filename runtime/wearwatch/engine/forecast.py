@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import chain, repeat
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 
 import numpy as np
 
@@ -14,18 +13,18 @@ from wearwatch.decisions.abort import endurance
 from wearwatch.decisions.maintenance import MaintenanceRule, maintenance_rule
 from wearwatch.decisions.surge import STATE_SIZE, follow_surges, new_surge_state
 from wearwatch.engine.cadence import next_sample_in, recent_steps
+from wearwatch.engine.columns import packed, readings_of, stacked, unstacked
 from wearwatch.engine.groups import Group
 from wearwatch.engine.state import AssetState, Estimate
 from wearwatch.ingest.inputs import Sample
-from wearwatch.ingest.tables import column_key
 from wearwatch.messages import Movement
-from wearwatch.sensors.contract import Explainer, Prognoser, Prognosis, advance_runs
+from wearwatch.sensors.contract import LIVES_AHEAD, Explainer, Prognoser, Prognosis, advance_runs
 from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch.sensors.wording import faults_in_words
 
 _MOVEMENTS_NAMED = 3
 _LEAST_MOVEMENT = 1.5  # Standard deviations.
-_NEW_SURGE_TRACK = new_surge_state().astype("<f8").tobytes()
+_NEW_SURGE_TRACK = packed(new_surge_state())
 
 
 @dataclass(frozen=True)
@@ -47,6 +46,7 @@ class Forecast:
     row_states: Floats  # After each row, what the model needs of its state to say which sensors have moved.
     tracks: list[bytes]  # Of each run, as they are stored.
     surge_tracks: list[bytes]
+    typical_lives: Floats | None = None  # Where each row has its own, `rule` and `due_in` do not hold for it.
 
     def estimates(self, rows: Ints | list[int]) -> list[Estimate]:
         """Making them is the dearest part, so the engine asks only for those that it needs."""
@@ -70,10 +70,25 @@ class Forecast:
                 self.age_given_back[rows].tolist(),
             )
         )
+        self._complete(estimates, rows)
+        return estimates
+
+    def _complete(self, estimates: list[Estimate], rows: Ints | list[int]) -> None:
+        """With what only some models and rows have."""
+        prognosis, model = self.prognosis, self.group.prognoser
         for row, own in zip(rows if prognosis.causes else (), estimates, strict=False):
             own.causes = prognosis.causes.get(row, ())
             own.fault = own.fault or faults_in_words(own.causes) or None
-        return estimates
+        if prognosis.details is not None:
+            for own, details in zip(estimates, prognosis.details[rows].tolist(), strict=True):
+                own.details = tuple(details)
+        if prognosis.withheld is not None:
+            for own, is_withheld in zip(estimates, prognosis.withheld[rows].tolist(), strict=True):
+                own.is_withheld = is_withheld
+        if self.typical_lives is not None and model:
+            for own, life in zip(estimates, self.typical_lives[rows].tolist(), strict=True):
+                own.typical_life, own.cap = life, LIVES_AHEAD * life
+            reconsider(estimates, self.group, model)
 
 
 def forecast(
@@ -90,23 +105,23 @@ def forecast(
     samples, lengths = list(chain.from_iterable(runs)), np.fromiter(map(len, runs), np.int64, len(runs))
     starts = np.cumsum(lengths) - lengths
     ages = model_ages = np.array([sample.age for sample in samples], dtype=np.float64)
-    tracks = _stacked([state.track or group.new_track for state in states])
+    tracks = stacked([state.track or group.new_track for state in states])
     if group.modifier:
         model_ages = ages - np.repeat(list(map(group.modifier[1].age_given_back, modifier_states)), lengths)
     drift_size = getattr(model, "drift_size", tracks.shape[1]) if group.explainer else 0
     row_states = tracks if len(samples) == len(runs) else np.empty((len(samples), drift_size))
-    features = advance_runs(model, tracks, lengths, model_ages, _readings(samples, group.inputs), row_states)
+    features = advance_runs(
+        model, tracks, lengths, model_ages, readings_of(samples, group.inputs), row_states
+    )
     prognosis = model.assess(features)
     life = _after_repairs(group, prognosis.life, states, modifier_states, starts, ages)
     if not math.isfinite(life.quantiles.sum() + life.mean.sum()):
         raise ArithmeticError("the model gave a remaining life that is not a number")
-    rule = maintenance_rule(model, group.policy, life.cap)
-    horizon = rule.horizon
-    life = LifeDistribution(
-        _rounded(life.mean, life.cap, horizon), _rounded(life.quantiles, life.cap, horizon), life.cap
-    )
-    surge_tracks = _stacked(list(map(_surge_track, states)))
-    trusted = ~(prognosis.warming_up | prognosis.out_of_range)
+    own_lives = None if prognosis.typical_lives is None else _on_ladder(prognosis.typical_lives)
+    rule = maintenance_rule(model, group.policy, life.cap, None if own_lives is None else own_lives.max())
+    horizon, life = rule.horizon, _as_shown(life, rule.horizon, own_lives)
+    surge_tracks = stacked(list(map(_surge_track, states)))
+    trusted = ~(prognosis.warming_up | prognosis.out_of_range) & group.follows_surges
     surges = follow_surges(group.policy.surge, horizon, surge_tracks, lengths, ages, life.mean, trusted)
     due_in = rule.due_in(life, model_ages, prognosis.warming_up, prognosis.out_of_range)
     steps = recent_steps([own.estimate for own in states], lengths, ages, getattr(model, "usual_step", 0.0))
@@ -124,8 +139,9 @@ def forecast(
         next_sample_in(steps),
         ages - model_ages,
         row_states,
-        _unstacked(tracks),
-        _unstacked(surge_tracks),
+        unstacked(tracks),
+        unstacked(surge_tracks),
+        own_lives,
     )
 
 
@@ -142,14 +158,42 @@ def estimate_from(
 
 def reconsider(estimates: Sequence[Estimate], group: Group, model: Prognoser) -> None:
     """Bring stored estimates in line with today's policy, in place."""
+    by_life: dict[float | None, list[Estimate]] = {}
+    for own in estimates:
+        by_life.setdefault(own.typical_life, []).append(own)
+    for typical_life, alike in by_life.items():
+        _reconsider_alike(alike, group, model, typical_life)
+
+
+def _reconsider_alike(
+    estimates: Sequence[Estimate], group: Group, model: Prognoser, typical_life: float | None
+) -> None:
     fields = attrgetter("mean", "quantiles", "age", "age_given_back", "warming_up", "out_of_range")
     means, quantiles, ages, given_back, *doubts = map(np.array, zip(*map(fields, estimates), strict=True))
     life = LifeDistribution(means, quantiles, max(own.cap for own in estimates))
-    rule = maintenance_rule(model, group.policy, life.cap)
+    rule = maintenance_rule(model, group.policy, life.cap, typical_life)
     due_in = rule.due_in(life, ages - given_back, *doubts).tolist()
     lasting = _rounded(endurance(group.policy.abort, life), life.cap, rule.horizon)
     for own, due, lasts in zip(estimates, due_in, lasting.tolist(), strict=True):
         own.due_in, own.endurance = due, None if own.endurance is None else lasts
+
+
+def _on_ladder(lives: Floats) -> Floats:
+    """In steps of a fifth, so that a fleet shares a few rules and an asset's lead time stands still."""
+    rungs, rows = np.unique(np.round(4 * np.log2(lives)), return_inverse=True)
+    return np.array([float(f"{2 ** (rung / 4):.2g}") for rung in rungs])[rows]
+
+
+def _as_shown(life: LifeDistribution, horizon: float, own_lives: Floats | None) -> LifeDistribution:
+    if own_lives is None:
+        cap = life.cap
+        return LifeDistribution(
+            _rounded(life.mean, cap, horizon), _rounded(life.quantiles, cap, horizon), cap
+        )
+    figures = np.column_stack([life.mean, life.quantiles])
+    for own in np.unique(own_lives).tolist():
+        figures[own_lives == own] = _rounded(figures[own_lives == own], LIVES_AHEAD * own, own)
+    return LifeDistribution(figures[:, 0], figures[:, 1:], life.cap)
 
 
 def _rounded(life: Floats, cap: float, horizon: float) -> Floats:
@@ -157,41 +201,8 @@ def _rounded(life: Floats, cap: float, horizon: float) -> Floats:
     return np.where(life < cap, np.minimum(life.round(5 - math.floor(math.log10(horizon))), cap), cap)
 
 
-def _stacked(tracks: list[bytes]) -> Floats:
-    return np.frombuffer(b"".join(tracks), "<f8").astype(np.float64).reshape(len(tracks), -1)
-
-
-def _unstacked(rows: Floats) -> list[bytes]:
-    data, size = rows.astype("<f8", copy=False).tobytes(), 8 * rows.shape[1]
-    return [data[start : start + size] for start in range(0, len(data), size)]
-
-
 def _surge_track(state: AssetState) -> bytes:
     return state.surge_track if state.track and len(state.surge_track) == 8 * STATE_SIZE else _NEW_SURGE_TRACK
-
-
-def _readings(samples: Sequence[Sample], names: tuple[str, ...]) -> Floats:
-    if not names:
-        return np.empty((len(samples), 0))
-    pick = itemgetter(*names) if len(names) > 1 else lambda values: (values[names[0]],)
-    try:
-        rows = [pick(sample.values) for sample in samples]
-    except KeyError:
-        rows = [
-            tuple(map(own.values.get, _spellings(tuple(own.values), names), repeat(math.nan)))
-            for own in samples
-        ]
-    readings = np.fromiter(chain.from_iterable(rows), np.float64, len(rows) * len(names)).reshape(
-        len(rows), -1
-    )
-    readings[np.isinf(readings)] = np.nan
-    return readings
-
-
-@lru_cache(maxsize=256)
-def _spellings(sent: tuple[str, ...], names: tuple[str, ...]) -> list[str]:
-    by_key = {column_key(key): key for key in sent}
-    return [name if name in sent else by_key.get(column_key(name), name) for name in names]
 
 
 def _movements(model: Explainer | None, names: tuple[str, ...], states: Floats) -> list[tuple[Movement, ...]]:

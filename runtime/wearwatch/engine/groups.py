@@ -4,20 +4,31 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 from wearwatch.decisions.contract import LifeModifier, Monitor
 from wearwatch.decisions.maintenance import maintenance_rule
 from wearwatch.decisions.policy import Policy
+from wearwatch.engine.columns import packed
 from wearwatch.engine.wording import unmet_risk_limit
 from wearwatch.errors import InputError
 from wearwatch.kinds import Model
-from wearwatch.sensors.contract import Explainer, Prognoser
-from wearwatch.units import conversion_factor, seconds_per
+from wearwatch.messages import AlertKind
+from wearwatch.sensors.contract import Declaration, Detector, Explainer, Prognoser, declaration_of
+from wearwatch.units import ROW_UNIT, conversion_factor, seconds_per
+
+
+class BoundDetector(NamedTuple):
+    model: Detector
+    declaration: Declaration
+    inputs: tuple[str, ...]
+    fingerprint: str
+    age_factor: float | None  # What turns the asset's ages into the model's, if anything does.
 
 
 class Group:
-    """Assets whose names match one of `patterns`, served by one model of each kind at most."""
+    """Assets whose names match one of `patterns`, served by one model for each section of health at most."""
 
     def __init__(
         self, models: Sequence[Model], policy: Policy | None = None, patterns: Sequence[str] = ("*",)
@@ -29,19 +40,34 @@ class Group:
         self.fingerprint = ""
         self.monitors: dict[str, Monitor[Any]] = {}
         self.modifier: tuple[str, LifeModifier] | None = None
+        detectors: list[tuple[Detector, str]] = []
         _refuse_rivals(models)
         for model in models:
             if isinstance(model.logic, Prognoser):
                 self.prognoser, self.fingerprint = model.logic, model.bundle.fingerprint
+            elif isinstance(model.logic, Detector):
+                detectors.append((model.logic, model.bundle.fingerprint))
             else:
                 self.monitors[model.kind] = model.logic
             if isinstance(model.logic, LifeModifier):
                 self.modifier = (model.kind, model.logic)
+        if self.modifier and self.prognoser and math.isinf(self.prognoser.typical_life):
+            raise InputError(
+                "A model of repairs needs to know the life of a new asset, and the model of remaining life beside it "
+                "was trained on no data. Train that one on some histories, or leave the model of repairs out."
+            )
         self.explainer = self.prognoser if isinstance(self.prognoser, Explainer) else None
+        self.declaration = declaration_of(self.prognoser)
+        self.follows_surges = AlertKind.DEGRADATION_SURGE in self.declaration.alerts
         self.inputs = tuple(self.prognoser.inputs) if self.prognoser else ()
-        self.new_track = self.prognoser.new_state().astype("<f8").tobytes() if self.prognoser else b""
-        units = [monitor.time_unit for monitor in self.monitors.values() if monitor.time_unit]
-        self.unit = self.prognoser.unit if self.prognoser else next(iter(units), "cycle")
+        self.new_track = packed(self.prognoser.new_state()) if self.prognoser else b""
+        units = [self.prognoser.unit] if self.prognoser else [own.time_unit for own in self.monitors.values()]
+        self.unit: str = next(filter(None, [*units, *(own.unit for own, _ in detectors)]), "cycle")
+        self.detectors = [_bound(own, fingerprint, self.unit) for own, fingerprint in detectors]
+        self.reads_sensors = bool(self.prognoser or detectors)
+        self.readings = tuple(dict.fromkeys(chain(self.inputs, *(own.inputs for own in self.detectors))))
+        # Where no model goes by the age, a sample may come without one, and is this much older than the last.
+        self.step_without_age = detectors[0][0].usual_step if detectors and not units else None
         if self.policy.sampling.age == "elapsed" and not seconds_per(self.unit):
             raise InputError(
                 f'sampling.age = "elapsed" needs a model that counts time, and this one counts {self.unit}s. '
@@ -60,7 +86,7 @@ class Group:
     def warning(self) -> str | None:
         """What is to be said once of the whole group, and not of each asset."""
         for model in self.models:
-            if isinstance(model.logic, Prognoser):
+            if isinstance(model.logic, Prognoser) and math.isfinite(model.logic.typical_life):
                 rule = maintenance_rule(model.logic, self.policy, getattr(model.logic, "cap", math.inf))
                 if rule.risk_limit != rule.policy.risk_limit:
                     return unmet_risk_limit(rule, model.bundle.name, self.unit)
@@ -69,6 +95,11 @@ class Group:
 
 def is_named_by(asset: str, patterns: Sequence[str]) -> bool:
     return any(asset == pattern or fnmatchcase(asset, pattern) for pattern in patterns)
+
+
+def _bound(model: Detector, fingerprint: str, unit: str) -> BoundDetector:
+    factor = None if model.unit == ROW_UNIT else conversion_factor(unit, model.unit)
+    return BoundDetector(model, model.declaration, tuple(model.inputs), fingerprint, factor)
 
 
 def _refuse_rivals(models: Sequence[Model]) -> None:

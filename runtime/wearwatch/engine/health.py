@@ -31,17 +31,19 @@ def health_of(asset: Asset) -> Health:
 def _assessed(asset: Asset) -> Health:
     state, outlook = asset.state, asset.outlook
     advice, sections = outlook.advice() if outlook else None, {}
-    if asset.group.monitors:
-        findings = asset.monitoring.findings()
+    if outlook and (remark := outlook.remark()):
+        sections[asset.group.declaration.section] = remark.section
+    if asset.watchings or asset.group.monitors:
+        findings = {own.section: own.finding() for own in asset.watchings} | asset.monitoring.findings()
         advice = _most_urgent(advice, AlertKind.MAINTENANCE_DUE in state.alerts.open, findings)
-        sections = {
-            name: finding.section for name, finding in findings.items() if finding.section is not None
-        }
+        sections |= {name: own.section for name, own in findings.items() if own.section is not None}
+    # Missions go by the status, so beside a model of remaining life a detector tells its own in its section.
+    lead = outlook or next(iter(asset.watchings), None)
     return Health(
         asset=asset.name,
         ts=None if state.ts is None else format_instant(state.ts),
         age=None if state.age is None else whole(state.age),
-        status=outlook.status() if outlook else Status.OK,
+        status=lead.status() if lead else Status.OK,
         rul=outlook.remaining_life() if outlook else None,
         mission=outlook.mission() if outlook and state.mission else None,
         advice=advice or _NOTHING_TO_DO,
@@ -65,7 +67,9 @@ def _most_urgent(from_life: Advice | None, is_alarmed: bool, findings: dict[str,
             # A model that chooses between repair and replacement answers the alert of remaining life.
             answers_life = is_alarmed and finding.advice.action in (Action.REPAIR, Action.REPLACE)
             advice = msgspec.structs.replace(
-                finding.advice, basis=section, moved=from_life.moved if from_life else ()
+                finding.advice,
+                basis=section,
+                moved=finding.advice.moved or (from_life.moved if from_life else ()),
             )
             candidates.append((advice, answers_life or bool(finding.concerns)))
 

@@ -69,7 +69,7 @@ class Monitoring:
             open_alerts,
             state.estimate.life_at(age or 0.0),
             group.unit,
-            group.prognoser.typical_life,
+            state.estimate.typical_life or group.prognoser.typical_life,
             Outlook(state, group.prognoser, group.policy).advice(),
             getattr(group.prognoser, "life_spread", None),
             earlier_lives,

@@ -27,7 +27,7 @@ from wearwatch.messages import (
     Status,
     tidy,
 )
-from wearwatch.sensors.contract import Prognoser
+from wearwatch.sensors.contract import Prognoser, Remark
 from wearwatch.sensors.distribution import AT_CAP, LEVELS
 
 _P01, _P05, _P50, _P95 = (int(np.searchsorted(LEVELS, level)) for level in (0.01, 0.05, 0.5, 0.95))
@@ -45,6 +45,7 @@ class Outlook:
     """A view of one asset's state, as it is at the moment of asking."""
 
     def __init__(self, state: AssetState, model: Prognoser, policy: Policy) -> None:
+        self._remark = getattr(model, "remark", None)
         self._state, self._model, self._policy, self._unit = state, model, policy, model.unit
 
     def judge(self, verdict: Verdict) -> None:
@@ -85,6 +86,10 @@ class Outlook:
             )
         return RemainingLife(mean, p05, p50, p95, self._unit, capped, 0.0 if state.failed else lasts, p01)
 
+    def remark(self) -> Remark | None:
+        latest = self._state.latest
+        return self._remark(latest.details) if self._remark and latest and latest.details else None
+
     def mission(self) -> MissionOutlook | None:
         return mission_outlook(self._state, self._state.mission) if self._state.mission else None
 
@@ -105,7 +110,9 @@ class Outlook:
             return self._advise(Action.INSPECT, 0, wording.unreliable(doubted[1]))
         if estimate is None:
             return self._advise(
-                Action.KEEP_RUNNING, None, wording.NO_ESTIMATE + wording.caveat(self.mission())
+                Action.KEEP_RUNNING,
+                None,
+                self._remarked(wording.NO_ESTIMATE) + wording.caveat(self.mission()),
             )
         if estimate.surge:
             return self._advise(Action.INSPECT, 0, self._surge_concern(estimate).message)
@@ -131,7 +138,7 @@ class Outlook:
         return max(estimate.due_in - self._used(estimate), 0.0)
 
     def _rule(self, estimate: Estimate) -> MaintenanceRule:
-        return maintenance_rule(self._model, self._policy, estimate.cap)
+        return maintenance_rule(self._model, self._policy, estimate.cap, estimate.typical_life)
 
     def _next_sample_in(self, estimate: Estimate) -> float:
         return max(estimate.next_sample_in - self._used(estimate), 0.0)
@@ -165,7 +172,11 @@ class Outlook:
             low, median, high, capped = life.p05, life.p50, life.p95, life.capped
         if low >= 10:  # Spoken with no decimals, so a fleet shares its sentences.
             low, median, high = round(low), round(median), round(high)
-        return wording.life_in_words(low, median, high, capped, self._unit)
+        return self._remarked(wording.life_in_words(low, median, high, capped, self._unit))
+
+    def _remarked(self, sentence: str) -> str:
+        remark = self._remark and self.remark()
+        return f"{remark.sentence} {sentence}".lstrip() if remark else sentence
 
     def _maintenance_advice(self, estimate: Estimate) -> Advice:
         rule = self._rule(estimate)
@@ -213,7 +224,9 @@ class Outlook:
 def settled_rows(answer: Forecast) -> Ints:
     """Two flags a row: `judge` is sure to raise nothing, and is sure to leave an open `maintenance_due` as it is."""
     policy, rule = answer.group.policy, answer.rule
-    is_plain = (answer.surges == 0) & (not answer.group.monitors)
+    is_plain = (answer.surges == 0) & (not answer.group.monitors and answer.typical_lives is None)
+    if answer.prognosis.withheld is not None:
+        is_plain &= ~answer.prognosis.withheld
     is_plain[[*answer.prognosis.faults, *answer.prognosis.causes]] = False
     standing = maintenance_due.standing(rule, policy.alerts, answer.due_in, answer.next_sample_in)
     stays_due = (standing != RECEDED) & (policy.maintenance.critical_risk is None)

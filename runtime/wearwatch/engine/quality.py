@@ -1,11 +1,14 @@
 """Why an asset's input cannot be trusted, for its status, its advice and its `data_quality` alert."""
 
+import msgspec
+
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.engine.groups import Group
 from wearwatch.engine.mission_watch import silence_concern
 from wearwatch.engine.state import AssetState
 from wearwatch.messages import AlertKind, Severity
 from wearwatch.sensors.faults import Faults
+from wearwatch.sensors.wording import faults_in_words
 
 _LATE_SAMPLES_TO_DOUBT = 5
 _STALE = "No new sample is coming: check the sensors, their gateway, and that the age still rises."
@@ -19,14 +22,18 @@ _GUESSED_AGE = (
 )
 
 
-def doubt(state: AssetState) -> tuple[str, str] | None:
-    """The cause, and a sentence on it, where the estimate of remaining life cannot be relied on."""
-    estimate = state.estimate
+def silence(state: AssetState) -> tuple[str, str] | None:
+    """The cause, and a sentence on it, where no sensor model is being fed."""
     if state.stale or state.silent:
         return "stale", _STALE
-    if state.order.late_in_a_row >= _LATE_SAMPLES_TO_DOUBT:
-        return "late", _LATE
-    if estimate and estimate.out_of_range:
+    return ("late", _LATE) if state.order.late_in_a_row >= _LATE_SAMPLES_TO_DOUBT else None
+
+
+def doubt(state: AssetState) -> tuple[str, str] | None:
+    """The same, where the estimate of remaining life cannot be relied on."""
+    if silent := silence(state):
+        return silent
+    if (estimate := state.latest) and estimate.out_of_range:
         return "readings", estimate.fault or "The readings are unlike the training data."
     return ("age", _GUESSED_AGE) if state.age_is_guessed else None
 
@@ -38,15 +45,31 @@ def data_concern(state: AssetState, group: Group) -> Concern | None:
     if trouble is None:
         return None
     cause, message = trouble
-    faults = state.estimate.causes if state.estimate else ()
-    subject = _sensors_in_trouble(state, faults) if cause == "readings" else cause
-    return Concern(AlertKind.DATA_QUALITY, Severity.WARNING, message, {"cause": cause}, subject)
+    if cause != "readings":
+        return Concern(AlertKind.DATA_QUALITY, Severity.WARNING, message, {"cause": cause}, cause)
+    of_life = state.latest.causes if state.latest else ()
+    others = _faults_of_detectors(state, of_life)
+    faults = (*of_life, *others)
+    message = f"{message} {faults_in_words(others)}".strip()
+    evidence = {"cause": cause} | ({"faults": msgspec.to_builtins(list(faults))} if faults else {})
+    return Concern(
+        AlertKind.DATA_QUALITY, Severity.WARNING, message, evidence, _sensors_in_trouble(state, faults)
+    )
+
+
+def _faults_of_detectors(state: AssetState, known: Faults = ()) -> Faults:
+    told = {own.sensor for own in known}
+    scores = [own.score for own in state.watches.values() if own.score]
+    return tuple(fault for score in scores for fault in score.causes if fault.sensor not in told)
 
 
 def _trouble(state: AssetState, group: Group) -> tuple[str, str] | None:
-    notice, estimate = state.notice, state.estimate
-    if not (notice and notice.subject == "internal") and (doubted := doubt(state)):
-        return doubted
+    notice, estimate = state.notice, state.latest
+    if not (notice and notice.subject == "internal"):
+        if doubted := doubt(state):
+            return doubted
+        if state.watches and _faults_of_detectors(state):
+            return "readings", estimate.fault or "" if estimate else ""
     if notice:
         return notice.subject, notice.message
     if estimate and estimate.fault:

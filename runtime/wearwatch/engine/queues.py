@@ -72,13 +72,13 @@ def _take_other(asset: Asset, position: int, item: Input | None, queue: Queue, b
         _take_event(asset, position, item, batch)
     elif item is not None:
         assembly.forget_values(asset.state)
-        asset.state.stale = asset.outlook is not None
+        asset.state.stale = asset.group.reads_sensors
         batch.add(position, asset.settle(batch.now))
 
 
 def _close_scan(asset: Asset, position: int, readings: Readings, queue: Queue, batch: Batch) -> None:
     """No one message is at fault for a scan with no age, so the asset is flagged."""
-    if AGE in readings.values or asset.group.policy.sampling.age != "sent":
+    if AGE in readings.values or asset.group.policy.sampling.age != "sent" or asset.group.step_without_age:
         queue.appendleft((position, readings))
     else:
         asset.flag("age", assembly.NO_AGE, 1)
@@ -97,7 +97,9 @@ def _take_readings(asset: Asset, position: int, readings: Readings, queue: Queue
         assembly.join(state, readings, group.policy.sampling, batch.now)
         if not group.policy.sampling.join_seconds:
             queue.appendleft((position, None))
-    elif sample := assembly.as_sample(state, readings, group.policy.sampling, group.unit, batch.now):
+    elif sample := assembly.as_sample(
+        state, readings, group.policy.sampling, group.unit, batch.now, group.step_without_age
+    ):
         queue.appendleft((position, sample))
 
 

@@ -5,19 +5,20 @@ one step. Any other goes through every rule, sample by sample, with the same res
 """
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, repeat
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, chain, repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.batch import Batch
-from wearwatch.engine.forecast import forecast
+from wearwatch.engine.forecast import Forecast, forecast
 from wearwatch.engine.groups import Group
 from wearwatch.engine.health import health_of
-from wearwatch.engine.outlook import settled_rows
+from wearwatch.engine.outlook import STAYS_CLEAR, settled_rows
 from wearwatch.engine.rejections import Cause
+from wearwatch.engine.scoring import score
 from wearwatch.engine.state import Estimate
 from wearwatch.engine.trend import trend_points
 from wearwatch.ingest.inputs import Sample
@@ -35,40 +36,72 @@ class Run(NamedTuple):
     samples: list[Sample]
 
 
-def take_runs(group: Group, runs: Sequence[Run], batch: Batch) -> None:
-    model = group.prognoser
-    if model is None:
-        for run in runs:
-            _take_each(run, repeat(None), repeat(0), batch)
-        return
-    assets, samples = [run.asset for run in runs], [run.samples for run in runs]
-    try:
-        repairs = [own.monitoring.state_of(group.modifier[0]) for own in assets] if group.modifier else []
-        answer = forecast(group, model, [asset.state for asset in assets], samples, repairs)
-        settled = settled_rows(answer)
-        are_quiet = [
-            not batch.each_sample and run.asset.is_quiet(run.samples, throughout, batch.latest_ts)
-            for run, throughout in zip(
-                runs, np.bitwise_and.reduceat(settled, answer.starts).tolist(), strict=True
-            )
+class _Answers:
+    """Of all the group's sensor models. One row a sample, the runs end to end. Asking changes no state."""
+
+    def __init__(self, group: Group, runs: Sequence[Run]) -> None:
+        assets, samples = [run.asset for run in runs], [run.samples for run in runs]
+        self.forecast: Forecast | None = None
+        if group.prognoser:
+            repairs = [own.monitoring.state_of(group.modifier[0]) for own in assets] if group.modifier else []
+            self.forecast = forecast(group, group.prognoser, [own.state for own in assets], samples, repairs)
+            self.settled = settled_rows(self.forecast)
+        else:
+            self.settled = np.full(sum(map(len, samples)), 0 if group.monitors else STAYS_CLEAR)
+        self.scorings = [
+            score(detector, [own.watchings[number].watch for own in assets], samples)
+            for number, detector in enumerate(group.detectors)
         ]
-        spans = map(range, answer.starts.tolist(), [*answer.starts[1:].tolist(), len(answer.ages)])
+        for scoring in self.scorings:
+            self.settled *= scoring.is_plain
+
+    def estimates(self, rows: list[int]) -> Iterator[Estimate | None]:
+        return iter(self.forecast.estimates(rows)) if self.forecast else repeat(None)
+
+    def keep_states(self, asset: Asset, run: int) -> None:
+        if self.forecast:
+            asset.state.track, asset.state.surge_track = (
+                self.forecast.tracks[run],
+                self.forecast.surge_tracks[run],
+            )
+        for watching, scoring in zip(asset.watchings, self.scorings, strict=True):
+            watching.watch.track, watching.watch.clock = scoring.tracks[run], scoring.clocks[run]
+
+    def show_scores(self, asset: Asset, row: int, age: float) -> None:
+        for watching, scoring in zip(asset.watchings, self.scorings, strict=True):
+            watching.take(scoring.score_at(row), age)
+
+
+def take_runs(group: Group, runs: Sequence[Run], batch: Batch) -> None:
+    ends = list(accumulate(len(run.samples) for run in runs))
+    starts = [0, *ends[:-1]]
+    try:
+        answers = _Answers(group, runs)
+        throughout = np.bitwise_and.reduceat(answers.settled, starts).tolist()
+        are_quiet = [
+            not batch.each_sample and run.asset.is_quiet(run.samples, settled, batch.latest_ts)
+            for run, settled in zip(runs, throughout, strict=True)
+        ]
+        spans = map(range, starts, ends)
         wanted = [rows[-1:] if is_quiet else rows for rows, is_quiet in zip(spans, are_quiet, strict=True)]
-        estimates = iter(answer.estimates(list(chain.from_iterable(wanted))))
+        estimates = answers.estimates(list(chain.from_iterable(wanted)))
     except Exception as error:
         _find_culprit(group, runs, error, batch)
         return
-    step = model.typical_life / _TREND_POINTS_PER_LIFE
-    batch.trend += trend_points(assets, list(chain.from_iterable(samples)), answer, step)
-    for run, is_quiet, rows, track, surge_track in zip(
-        runs, are_quiet, wanted, answer.tracks, answer.surge_tracks, strict=True
-    ):
-        state = run.asset.state
-        state.track, state.surge_track = track, surge_track
-        if is_quiet:
-            run.asset.take_quiet_samples(run.samples, next(estimates), batch.now)
-        else:
-            _take_each(run, estimates, settled[rows.start : rows.stop].tolist(), batch)
+    if (answer := answers.forecast) and group.prognoser:
+        life = group.prognoser.typical_life if answer.typical_lives is None else answer.typical_lives
+        samples = [sample for run in runs for sample in run.samples]
+        batch.trend += trend_points(
+            [run.asset for run in runs], samples, answer, life / _TREND_POINTS_PER_LIFE
+        )
+    for number, (run, is_quiet, rows) in enumerate(zip(runs, are_quiet, wanted, strict=True)):
+        answers.keep_states(run.asset, number)
+        if not is_quiet:
+            _take_each(run, rows, answers, estimates, batch)
+            continue
+        if answers.scorings:
+            answers.show_scores(run.asset, rows[0], run.samples[-1].age)
+        run.asset.take_quiet_samples(run.samples, next(estimates), batch.now)
 
 
 def fail(asset: Asset, position: int, error: Exception, batch: Batch) -> None:
@@ -79,11 +112,14 @@ def fail(asset: Asset, position: int, error: Exception, batch: Batch) -> None:
     batch.reject(position, Cause.INTERNAL, f"{type(error).__name__}: {error}")
 
 
-def _take_each(run: Run, estimates: Iterator[Estimate | None], settled: Iterable[int], batch: Batch) -> None:
-    asset = run.asset
-    for position, sample, own in zip(run.positions, run.samples, settled, strict=False):
+def _take_each(
+    run: Run, rows: range, answers: _Answers, estimates: Iterator[Estimate | None], batch: Batch
+) -> None:
+    asset, settled = run.asset, answers.settled[rows.start : rows.stop].tolist()
+    for position, sample, row, own in zip(run.positions, run.samples, rows, settled, strict=True):
         estimate, alone = next(estimates), (sample,)
         try:
+            answers.show_scores(asset, row, sample.age)
             if asset.is_quiet(alone, own, batch.latest_ts):
                 asset.take_quiet_samples(alone, estimate, batch.now)
             elif changes := asset.take_sample(sample, estimate, batch.latest_ts, batch.now):

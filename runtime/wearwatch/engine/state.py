@@ -1,11 +1,15 @@
 """All that the engine remembers of an asset. It is stored, so a field never changes its name, meaning or default."""
 
+from typing import NamedTuple
+
 import msgspec
 import numpy as np
 
 from wearwatch.alerts.lifecycle import AlertBook
+from wearwatch.decisions.anomaly import NO_STREAK, Streak
 from wearwatch.ingest.inputs import Sample, Segment
 from wearwatch.messages import Movement
+from wearwatch.sensors.contract import Baseline
 from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch.sensors.faults import Faults
 
@@ -28,12 +32,44 @@ class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
     steps: tuple[float, ...] = ()  # The last three in age, from one sample to the next.
     age_given_back: float = 0.0  # By repairs.
     causes: Faults = ()  # What `fault` puts in words.
+    details: tuple[float, ...] = ()  # For the model's own section of health.
+    is_withheld: bool = False
+    typical_life: float | None = None  # The asset's own, where the model knows no fleet.
 
     def life_at(self, age: float) -> LifeDistribution:
         """What is left of it at a later age, with no sample since."""
         used = max(age - self.age, 0.0)
         remaining = np.maximum(np.array([[self.mean, *self.quantiles]]) - used, 0.0)
         return LifeDistribution(remaining[:, 0], remaining[:, 1:], max(self.cap - used, 0.0))
+
+
+class Score(msgspec.Struct, gc=False, omit_defaults=True):
+    """A detector's, at the latest sample."""
+
+    value: float
+    limit: float
+    active: bool
+    warming_up: bool
+    baseline: Baseline
+    moved: tuple[Movement, ...] = ()
+    causes: Faults = ()
+
+
+class Clock(NamedTuple):
+    elapsed: float  # In the detector's unit.
+    age: float  # This and `ts` are of the last sample.
+    ts: float | None
+
+
+class Watch(msgspec.Struct, omit_defaults=True):
+    """What one detector remembers of the asset."""
+
+    model: str  # Its fingerprint.
+    is_mended: bool = False  # Since training, so that the asset's baseline from there is void.
+    track: bytes = b""
+    clock: Clock | None = None
+    score: Score | None = None
+    streak: Streak = NO_STREAK
 
 
 class Mission(msgspec.Struct, frozen=True):
@@ -116,3 +152,15 @@ class AssetState(msgspec.Struct, omit_defaults=True):
     age_is_guessed: bool = False
     trend_points: int = 0
     abort_grounds: str | None = None  # The message of an abort, before a handover was added to it.
+    watches: dict[str, Watch] = {}  # By the detector's section. Kept even while none is bound.
+    withheld: Estimate | None = (
+        None  # In place of `estimate`, while the model cannot tell remaining life yet.
+    )
+
+    @property
+    def latest(self) -> Estimate | None:
+        """For its faults and details, which hold even where its life does not."""
+        return self.estimate or self.withheld
+
+    def forget_prognosis(self) -> None:
+        self.track, self.estimate, self.withheld = b"", None, None

@@ -39,7 +39,7 @@ def scan_due_at(asset: Asset) -> float:
 
 def _stale_at(asset: Asset) -> float:
     state = asset.state
-    if asset.outlook is None or state.stale or state.sampled_at is None:
+    if not asset.group.reads_sensors or state.stale or state.sampled_at is None:
         return math.inf
     limit = asset.group.policy.stale_after
     return max(state.sampled_at + limit, (asset.served_since or 0.0) + min(limit, _BACKLOG_SECONDS))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
+from wearwatch.arrays import Floats
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.forecast import Forecast
 from wearwatch.ingest.inputs import Sample
@@ -25,15 +26,14 @@ class TrendPoint(msgspec.Struct, frozen=True, gc=False):
 
 
 def trend_points(
-    assets: Sequence[Asset], samples: Sequence[Sample], answer: Forecast, step: float
+    assets: Sequence[Asset], samples: Sequence[Sample], answer: Forecast, step: float | Floats
 ) -> list[TrendPoint]:
     """A point for each sample that is the first in its `step` of age. Call it before the samples are taken."""
-    steps = answer.ages // step
-    earlier = np.roll(steps, 1)
-    earlier[answer.starts] = [
-        -1 if (age := own.state.order.last_age) is None else age // step for own in assets
-    ]
-    rows = np.flatnonzero(steps != earlier)
+    earlier = np.roll(answer.ages, 1)
+    earlier[answer.starts] = [np.nan if (age := own.state.order.last_age) is None else age for own in assets]
+    is_first = answer.ages // step != earlier // step
+    withheld = answer.prognosis.withheld
+    rows = np.flatnonzero(is_first if withheld is None else is_first & ~withheld)
     runs = np.searchsorted(answer.starts, rows, side="right") - 1
     points = []
     for row, run, band in zip(

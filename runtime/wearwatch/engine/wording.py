@@ -1,16 +1,19 @@
-"""The sentences on remaining life and maintenance."""
+"""The sentences on remaining life, maintenance and anomalies."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 from wearwatch.decisions.maintenance import MaintenanceRule
 from wearwatch.decisions.maintenance_due import Ground
-from wearwatch.engine.state import Estimate
+from wearwatch.engine.state import Estimate, Score
 from wearwatch.messages import MissionOutlook
+from wearwatch.sensors.contract import Baseline
 from wearwatch.units import amount, deadline, spoken
 
 FAILED = "The asset has failed, and has not been restored since."
 NO_ESTIMATE = "There is no estimate yet."
 TOO_FEW = "There are too few samples yet for a firm estimate. "
+PARTLY_WATCHED = "The asset cannot be watched in full."
 
 
 @lru_cache(maxsize=8_192)
@@ -66,3 +69,29 @@ def unmet_risk_limit(rule: MaintenanceRule, model: str, unit: str) -> str:
         f"{amount(rule.lead_time, unit)} and the wait for its next sample. Replacing would not help, so the advice "
         "goes by the costs alone. Raise the limit, or shorten the lead time."
     )
+
+
+def anomaly(score: Score) -> str:
+    sensors = ", ".join(f"{own.sensor} ({'high' if own.deviations > 0 else 'low'})" for own in score.moved)
+    ratio = score.value / score.limit
+    times = f"{spoken(ratio)} times" if ratio >= 1.05 else "just over"
+    where = f", most of all in {sensors}" if sensors else ""
+    return f"Inspect: the asset has left its normal behaviour{where}. The score is {times} its limit."
+
+
+def anomaly_fading(sensors: Sequence[str], samples_left: int) -> str:
+    return (
+        f"Inspect: the asset had left its normal behaviour, in {', '.join(sensors) or 'its sensors'}. The alert "
+        f"clears after {amount(samples_left, 'more normal sample')}."
+    )
+
+
+def normal(score: Score | None) -> str:
+    if score is None or score.warming_up:
+        return "There are too few samples yet to tell whether the asset behaves normally."
+    if score.baseline is Baseline.OWN_APART:
+        return (
+            "The asset behaves as it did in its first samples. Those were unlike the training data, so a fault "
+            "that it had from the start would not show."
+        )
+    return "The asset behaves normally."
