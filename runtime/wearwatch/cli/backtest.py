@@ -8,20 +8,20 @@ import typer
 from wearwatch.cli import common
 from wearwatch.cli.missions_tables import print_rules
 from wearwatch.cli.offline import Models, only_group
+from wearwatch.cli.options import Costs, Reading, with_option_sets
 from wearwatch.config import load_groups, read_config, warn_of
 from wearwatch.engine import Group
 from wearwatch.evaluation.backtest import Backtest, replay_lives, summarise
-from wearwatch.evaluation.predictions import read_for, warn_of_training_data
-from wearwatch.ingest.histories import Layout
+from wearwatch.evaluation.predictions import read_lives, warn_of_training_data
 from wearwatch.units import amount, deadline
 
 
+@with_option_sets(without=("ignore",))
 def backtest(
     files: common.DataFiles,
+    *,
     models: Models = None,
-    lead_time: common.LeadTime = None,
-    replacement_cost: common.ReplacementCost = None,
-    failure_cost: common.FailureCost = None,
+    costs: Costs,
     missions: Annotated[
         int,
         typer.Option(min=0, max=1_000, help="Random missions for each asset, to compare the abort rules on."),
@@ -41,11 +41,7 @@ def backtest(
     config_file: common.ConfigFile = None,
     cluster: common.Cluster = None,
     processes: common.Processes = None,
-    asset_column: common.AssetColumn = None,
-    age_column: common.AgeColumn = None,
-    failed_column: common.FailedColumn = None,
-    time_unit: common.TimeUnit = None,
-    date_order: common.DateOrderOption = None,
+    reading: Reading,
     as_json: common.AsJson = False,
 ) -> None:
     """Replay past lives, and show what following the maintenance and abort alerts would have cost."""
@@ -54,10 +50,10 @@ def backtest(
     from wearwatch.parallel import Workers
 
     group = only_group(load_groups(read_config(config_file), models or (), warn=False))
-    policy = common.with_costs(group.policy.maintenance, lead_time, replacement_cost, failure_cost)
+    policy = costs.applied_to(group.policy.maintenance)
     group = Group(group.models, msgspec.structs.replace(group.policy, maintenance=policy))
     warn_of([group])
-    histories = read_for(group, files, Layout(asset_column, age_column, failed_column, time_unit, date_order))
+    histories = read_lives(group, files, reading.layout)
     if folds:
         with common.needs_extra():
             from wearwatch_trainer.cross_validation import cross_validated_lives

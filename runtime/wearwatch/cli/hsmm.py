@@ -5,18 +5,22 @@ from typing import Annotated
 
 import typer
 
+from wearwatch.bundle import Bundle, Training
 from wearwatch.cli import common
-from wearwatch.cli.training import Details, report_training
+from wearwatch.cli.options import Costs, Reading, with_option_sets
+from wearwatch.cli.training import Details, Job, Keep, print_verdict
 from wearwatch.decisions.policy import MaintenancePolicy
+from wearwatch.ingest.histories import Histories
 
 
 def register(groups: common.Groups) -> None:
     groups.train.command("hsmm")(train_hsmm)
 
 
+@with_option_sets()
 def train_hsmm(
     files: common.DataFiles,
-    out: common.Out,
+    *,
     recipe: Annotated[
         str,
         typer.Option(metavar="adaptive|paper", help="adaptive also learns each asset's own pace and offset."),
@@ -29,19 +33,9 @@ def train_hsmm(
     settings_file: Annotated[
         Path | None, typer.Option("--settings", metavar="FILE", help="TOML that changes the recipe.")
     ] = None,
-    asset_column: common.AssetColumn = None,
-    age_column: common.AgeColumn = None,
-    failed_column: common.FailedColumn = None,
-    time_unit: common.TimeUnit = None,
-    date_order: common.DateOrderOption = None,
-    ignore: common.Ignore = None,
-    keep: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="Use a column that would be left out. May be repeated."),
-    ] = None,
-    seed: common.Seed = 0,
-    credit: common.Credit = None,
-    as_json: common.AsJson = False,
+    reading: Reading,
+    keep: Keep = None,
+    job: Job,
     estimator: Annotated[
         str | None,
         typer.Option(
@@ -49,9 +43,7 @@ def train_hsmm(
             help="Where remaining life comes from. Default: auto, the one that does best on unseen assets.",
         ),
     ] = None,
-    lead_time: common.LeadTime = None,
-    replacement_cost: common.ReplacementCost = None,
-    failure_cost: common.FailureCost = None,
+    costs: Costs,
     details: Details = False,
 ) -> None:
     """Learn remaining life from the sensor histories of a handful of runs to failure.
@@ -59,30 +51,21 @@ def train_hsmm(
     It ends with a verdict: what following the model would have cost on unseen assets, beside a fixed age.
     The costs and the lead time are for that verdict; the daemon takes its own from its configuration.
     """
-    from wearwatch.bundle import Training, hash_files
-    from wearwatch.ingest.histories import Layout, read_histories
+    policy = costs.applied_to(MaintenancePolicy())
 
-    policy = common.with_costs(MaintenancePolicy(), lead_time, replacement_cost, failure_cost)
-    with common.needs_extra():
-        from wearwatch_trainer.export import check_destination
+    def learn(histories: Histories, origin: Training) -> Bundle:
+        from wearwatch_trainer.hsmm import choose_settings, train, write_model
 
-        check_destination(out)
-        histories = read_histories(
-            files, Layout(asset_column, age_column, failed_column, time_unit, date_order, tuple(ignore or ()))
-        )
-        from wearwatch_trainer import hsmm
-
-        settings = hsmm.choose_settings(
+        settings = choose_settings(
             recipe, settings_file, states=states, keep=keep or None, estimator=estimator
         )
         if trials:
             from wearwatch_trainer.hsmm.tuning import tune
 
-            settings = tune(histories, settings, trials, seed, progress=True)
-    trained = hsmm.train(histories, settings, seed, progress=True, policy=policy)
-    bundle = hsmm.write_model(
-        trained,
-        out,
-        Training(data_sha256=hash_files(files), credit=credit, seed=seed, columns=histories.columns),
-    )
-    report_training(out, bundle.manifest, details, as_json)
+            settings = tune(histories, settings, trials, job.seed, progress=True)
+        return write_model(
+            train(histories, settings, job.seed, progress=True, policy=policy), job.out, origin
+        )
+
+    manifest = job.read_train_write(files, reading.layout, learn)
+    job.tell(manifest, lambda: print_verdict(job.out, manifest, details))

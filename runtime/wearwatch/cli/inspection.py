@@ -10,6 +10,8 @@ import msgspec
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.options import with_option_sets
+from wearwatch.cli.training import Job
 from wearwatch.errors import InputError, excerpt
 
 if TYPE_CHECKING:
@@ -113,27 +115,29 @@ def _fit(
         )
 
 
+@with_option_sets()
 def _train(
     spec: Annotated[Path, typer.Option(metavar="FILE", help="The system, in TOML.")],
-    out: common.Out,
+    *,
     states: Annotated[
         int, typer.Option(min=100, max=10**6, help="How many states the solver labels.")
     ] = 12_000,
     epochs: Annotated[int, typer.Option(min=1, help="Passes over those states.")] = 150,
-    seed: common.Seed = 0,
-    credit: common.Credit = None,
-    as_json: common.AsJson = False,
+    job: Job,
 ) -> None:
     """Train a network on the solver's intervals, and export it with the spec for the daemon."""
-    with common.needs_extra():
+    with job.started():
         from wearwatch_trainer.inspection.training import Settings, train_inspection
 
-    manifest = train_inspection(spec, out, Settings(states=states, epochs=epochs), seed, credit).manifest
-    if as_json:
-        common.print_json({"out": out, "kind": manifest.kind, "metrics": manifest.metrics})
-    else:
+    manifest = train_inspection(
+        spec, job.out, Settings(states=states, epochs=epochs), job.seed, job.credit
+    ).manifest
+
+    def in_words() -> None:
         common.print_metrics("The network against the solver, on unseen states", manifest.metrics["network"])
-        common.say(f"Wrote {out}. Check it with: wearwatch validate {out}")
+        common.say(f"Wrote {job.out}. Check it with: wearwatch validate {job.out}")
+
+    job.tell(manifest, in_words)
 
 
 def _plan(

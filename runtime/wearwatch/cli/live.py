@@ -10,6 +10,7 @@ import typer
 
 from wearwatch.bundle import Device
 from wearwatch.cli import common
+from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.config import Config, read_config
 
 log = logging.getLogger(__name__)
@@ -63,27 +64,26 @@ def run(
     serve(load)
 
 
+@with_option_sets(without=("failed_column", "ignore"))
 def replay(
     files: common.DataFiles,
+    *,
     broker: BrokerUrl = None,
     rate: Annotated[
         float | None, typer.Option(min=0.001, help="Samples a second. Default: as fast as taken.")
     ] = None,
     config_file: common.ConfigFile = None,
-    asset_column: common.AssetColumn = None,
-    age_column: common.AgeColumn = None,
-    time_unit: common.TimeUnit = None,
-    date_order: common.DateOrderOption = None,
+    reading: Reading,
     as_json: common.AsJson = False,
 ) -> None:
     """Publish recorded histories as sensor messages, no faster than the daemon takes them."""
     from wearwatch.clients.replay import interleaved, paced, sender_to
-    from wearwatch.ingest.histories import Layout, read_histories
+    from wearwatch.ingest.histories import read_histories
     from wearwatch.progress import progress_bar
 
     config = configured(config_file, broker)
     target = config.broker.address()
-    histories = read_histories(files, Layout(asset_column, age_column, None, time_unit, date_order))
+    histories = read_histories(files, reading.layout)
     total = sum(len(history.ages) for history in histories.assets)
     with sender_to(target, config.topics) as sender:
         is_heard = sender.find_daemons()

@@ -6,12 +6,14 @@ from typing import Annotated
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.formatting import flatten
-from wearwatch.ingest.histories import Layout
 
 
+@with_option_sets(without=("ignore",))
 def validate(
     model: Annotated[str, typer.Argument(metavar="M", help="A model's folder, or a shipped model's name.")],
+    *,
     data: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Data to measure accuracy on.")
     ] = None,
@@ -25,20 +27,15 @@ def validate(
     max_rmse: Annotated[
         float | None, typer.Option(min=0, help="Fail above this RMSE of remaining life.")
     ] = None,
-    asset_column: common.AssetColumn = None,
-    age_column: common.AgeColumn = None,
-    failed_column: common.FailedColumn = None,
-    time_unit: common.TimeUnit = None,
-    date_order: common.DateOrderOption = None,
+    reading: Reading,
     as_json: common.AsJson = False,
 ) -> None:
     """Check a model's files and graphs, and measure it on data. Exits with 1 if a check fails."""
-    layout = Layout(asset_column, age_column, failed_column, time_unit, date_order)
     with common.needs_extra():
         from wearwatch_trainer.validation.checks import validate_model
         from wearwatch_trainer.validation.results import Evidence
 
-        kind, findings = validate_model(model, Evidence(tuple(data or ()), truth, layout, max_rmse))
+        kind, findings = validate_model(model, Evidence(tuple(data or ()), truth, reading.layout, max_rmse))
         if report:
             from wearwatch_trainer.validation.report import write_report
 

@@ -10,11 +10,11 @@ import typer
 from wearwatch.bundle import Device
 from wearwatch.cli import common
 from wearwatch.cli.fleet_view import HEALTH_HEADER, health_cells
+from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.config import load_groups, read_config
 from wearwatch.engine import Group
 from wearwatch.errors import InputError
 from wearwatch.evaluation.predictions import each_health, last_health, read_for
-from wearwatch.ingest.histories import Layout
 from wearwatch.messages import Health, encode
 
 Models = Annotated[
@@ -23,16 +23,15 @@ Models = Annotated[
 ]
 
 
+@with_option_sets(without=("failed_column", "ignore"))
 def predict(
     files: common.DataFiles,
+    *,
     models: Models = None,
     last: Annotated[bool, typer.Option("--last", help="Only each asset's last sample.")] = False,
     config_file: common.ConfigFile = None,
     device: Annotated[Device | None, typer.Option(help="Where ONNX graphs run. Default: auto.")] = None,
-    asset_column: common.AssetColumn = None,
-    age_column: common.AgeColumn = None,
-    time_unit: common.TimeUnit = None,
-    date_order: common.DateOrderOption = None,
+    reading: Reading,
     as_json: Annotated[bool, typer.Option("--json", help="Print one health message a line.")] = False,
 ) -> None:
     """Estimate remaining life at each row of recorded histories, exactly as the daemon would."""
@@ -40,7 +39,7 @@ def predict(
     group = only_group(
         load_groups(msgspec.structs.replace(config, device=device or config.device), models or ())
     )
-    histories = read_for(group, files, Layout(asset_column, age_column, None, time_unit, date_order))
+    histories = read_for(group, files, reading.layout)
     healths: Iterable[Health] = (last_health if last else each_health)([group], histories)
     if as_json:
         for health in healths:

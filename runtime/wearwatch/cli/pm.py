@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.options import with_option_sets
+from wearwatch.cli.training import Job
 from wearwatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -122,8 +124,9 @@ def fit_events(
     (common.print_json if as_json else print_fit)(fit)
 
 
+@with_option_sets()
 def train_pm(
-    out: common.Out,
+    *,
     spec: SpecFile = None,
     events: Logs = None,
     cost_ratio: CostRatio = None,
@@ -135,8 +138,7 @@ def train_pm(
     shape_spread: Annotated[
         float, typer.Option(min=0, help="Let it learn on hazards whose shape varies by up to this much.")
     ] = 0.0,
-    seed: common.Seed = 0,
-    credit: common.Credit = None,
+    job: Job,
     component: Component = None,
     whole_asset: WholeAsset = False,
     asset_column: common.AssetColumn = None,
@@ -147,12 +149,10 @@ def train_pm(
     since: Since = None,
     until: Until = None,
     date_order: common.DateOrderOption = None,
-    as_json: common.AsJson = False,
 ) -> None:
     """Work out when preventive maintenance pays and how deep, and export that policy."""
     from dataclasses import asdict
 
-    from wearwatch.bundle import Training, hash_files
     from wearwatch.cli.pm_tables import print_training, summary_of
     from wearwatch.ingest.event_logs import LogLayout
 
@@ -160,38 +160,40 @@ def train_pm(
     layout = LogLayout(*columns, None, date_order, _meanings(means), since, until, whole_asset)
     if shape_spread and policy is PolicyChoice.EXACT:
         raise InputError("--shape-spread is for the Double DQN. Pass --policy both or ddqn with it.")
-    with common.needs_extra():
-        from wearwatch_trainer.export import check_destination
+    with job.started():
         from wearwatch_trainer.pm.training import train
 
-        check_destination(out)
         task, _ = _task(spec, cost_ratio, events, layout, component, hazard)
         settings = None
         if policy is not PolicyChoice.EXACT:
             from wearwatch_trainer.pm.ddqn import Settings
 
             settings = Settings(rounds=rounds, shape_spread=shape_spread)
-        training = Training(
-            data_sha256=hash_files([*([spec] if spec else []), *(events or [])]),
-            credit=credit,
-            seed=seed,
+        training = job.origin(
+            [*([spec] if spec else []), *(events or [])],
             settings={"policy": policy, "hazard": hazard if events else "stated"}
             | (asdict(settings) if settings else {}),
         )
-        _, solution = train(
+        bundle, solution = train(
             task,
-            out,
+            job.out,
             settings=settings,
             follow_ddqn=policy is PolicyChoice.DDQN,
             training=training,
             show_progress=True,
         )
-    if as_json:
-        extras = {"out": out, "kind": "pm", "metrics": solution.metrics, "notes": solution.notes}
-        common.print_json(extras | summary_of(solution.model))
-    else:
+
+    def in_words() -> None:
         print_training(solution.model, solution.metrics, solution.notes)
-        common.say(f"Wrote the model to {out}. Check it with: wearwatch validate {out}")
+        common.say(f"Wrote the model to {job.out}. Check it with: wearwatch validate {job.out}")
+
+    job.tell(
+        bundle.manifest,
+        in_words,
+        metrics=solution.metrics,
+        notes=solution.notes,
+        **summary_of(solution.model),
+    )
 
 
 def plan_pm(

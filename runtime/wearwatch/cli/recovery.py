@@ -9,6 +9,8 @@ import msgspec
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.options import Reading, with_option_sets
+from wearwatch.cli.training import Job
 from wearwatch.errors import InputError
 from wearwatch.messages import Health
 from wearwatch.units import spoken
@@ -39,6 +41,7 @@ def register(groups: common.Groups) -> None:
     groups.plan.command("repair")(plan_repair)
 
 
+@with_option_sets(without=("failed_column", "ignore"))
 def train_recovery(
     files: Annotated[
         list[Path],
@@ -46,7 +49,7 @@ def train_recovery(
             metavar="FILE...", help="Columns `before` and `after`; or, with --events, sensor histories."
         ),
     ],
-    out: common.Out,
+    *,
     lower: Annotated[
         float, typer.Option(help="The least recovery possible. Below 0, a repair may do harm.")
     ] = 0.4,
@@ -69,53 +72,49 @@ def train_recovery(
         list[str] | None,
         typer.Option(metavar="WORD=EVENT", help="What a word in the log means. May be repeated."),
     ] = None,
-    asset_column: common.AssetColumn = None,
-    age_column: common.AgeColumn = None,
-    time_unit: common.TimeUnit = None,
-    date_order: common.DateOrderOption = None,
-    seed: common.Seed = 0,
-    credit: common.Credit = None,
-    as_json: common.AsJson = False,
+    reading: Reading,
+    job: Job,
 ) -> None:
     """Learn how much life a repair gives back, from a few past repairs."""
-    from wearwatch.bundle import Training, hash_files
-    from wearwatch.ingest.histories import Layout
-
     if (events is None) != (model is None) or (events and new_life is not None):
         raise InputError(
             "Sensor histories need both --events and --model. --new-life is for a table of repairs."
         )
-    with common.needs_extra():
+    with job.started():
         from wearwatch_trainer import recovery
-        from wearwatch_trainer.export import check_destination
         from wearwatch_trainer.recovery.from_histories import pairs_from_files
         from wearwatch_trainer.recovery.pairs import read_pairs, recoveries_of
 
-        check_destination(out)
         settings = recovery.choose_settings(
             lower, upper, mean_prior, sd_prior, draws, repeat_factor, life_spread
         )
         if events and model:
-            layout = Layout(asset_column, age_column, None, time_unit, date_order)
-            pairs = pairs_from_files(files, layout, events, means or (), model)
+            pairs = pairs_from_files(files, reading.layout, events, means or (), model)
         else:
             pairs = read_pairs(files, 1.0 if new_life is None else new_life)
         recoveries = recoveries_of(pairs, settings)
         log.info("Sampling the posterior of %d repair(s).", len(pairs))
         from wearwatch_trainer.recovery.sampling import sample_posterior
 
-    origin = Training(data_sha256=hash_files([*files, events] if events else files), credit=credit, seed=seed)
-    metrics = recovery.write_model(
-        sample_posterior(recoveries, settings, seed), settings, out, origin
-    ).manifest.metrics
-    if as_json:
-        common.print_json({"out": out, "kind": "recovery", "pairs": pairs, "metrics": metrics})
-        return
-    if events:
-        rows = [(pair.place, pair.before, pair.after, pair.recovery) for pair in pairs]
-        common.print_table("Worked out from the histories", ("repair", "before", "after", "recovery"), rows)
-    common.print_metrics("Recovery: the share of the life used up that a repair gives back", metrics)
-    common.say(f"Wrote the model to {out}. Try it with: wearwatch plan repair --model {out} --before 0.2")
+    origin = job.origin([*files, events] if events else files)
+    manifest = recovery.write_model(
+        sample_posterior(recoveries, settings, job.seed), settings, job.out, origin
+    ).manifest
+
+    def in_words() -> None:
+        if events:
+            rows = [(pair.place, pair.before, pair.after, pair.recovery) for pair in pairs]
+            common.print_table(
+                "Worked out from the histories", ("repair", "before", "after", "recovery"), rows
+            )
+        common.print_metrics(
+            "Recovery: the share of the life used up that a repair gives back", manifest.metrics
+        )
+        common.say(
+            f"Wrote the model to {job.out}. Try it with: wearwatch plan repair --model {job.out} --before 0.2"
+        )
+
+    job.tell(manifest, in_words, pairs=pairs)
 
 
 def plan_repair(

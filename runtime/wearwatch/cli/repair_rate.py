@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.options import with_option_sets
+from wearwatch.cli.training import Job
 from wearwatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,28 +22,27 @@ def register(groups: common.Groups) -> None:
     groups.plan.command("repair-rate")(plan_repair_rate)
 
 
+@with_option_sets()
 def train_repair_rate(
     spec_file: Annotated[Path, typer.Option("--spec", metavar="FILE", help=_SPEC_HELP)],
-    out: common.Out,
+    *,
     steps: Annotated[int, typer.Option(min=10, help="Training steps of each network.")] = 6_000,
-    seed: common.Seed = 0,
-    credit: common.Credit = None,
-    as_json: common.AsJson = False,
+    job: Job,
 ) -> None:
     """Make a model that watches an availability contract, with the FCNN and the LSTM as ONNX."""
     from wearwatch.bundle import hash_files
 
     spec = _read_spec(spec_file, None)
-    with common.needs_extra():
+    with job.started():
         from wearwatch_trainer import repair_rate
 
     bundle = repair_rate.train_repair_rate(
-        spec, out, steps=steps, seed=seed, credit=credit, data_sha256=hash_files([spec_file])
+        spec, job.out, steps=steps, seed=job.seed, credit=job.credit, data_sha256=hash_files([spec_file])
     )
-    metrics = bundle.manifest.metrics
-    if as_json:
-        common.print_json({"out": out, "kind": bundle.manifest.kind, "metrics": metrics})
-        return
+    job.tell(bundle.manifest, lambda: _print_training(job.out, bundle.manifest.metrics))
+
+
+def _print_training(out: Path, metrics: dict[str, dict[str, float]]) -> None:
     common.print_table(
         "The networks against the exact answer, on logarithms",
         ("network", "R² at the worst availability", "RMSE"),

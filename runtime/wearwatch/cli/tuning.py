@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,8 +17,10 @@ def register(groups: common.Groups) -> None:
     groups.tune.command("rul")(tune_rul)
 
 
+@with_option_sets()
 def tune_rul(
     files: common.DataFiles,
+    *,
     out: Annotated[
         Path, typer.Option(metavar="FILE.toml", help="The best settings. The trials are kept beside it.")
     ] = Path("tuned.toml"),
@@ -44,22 +47,16 @@ def tune_rul(
     steps: Annotated[int | None, typer.Option(help="Of each training. Default: the architecture's.")] = None,
     cluster: common.Cluster = None,
     processes: common.Processes = None,
-    asset_column: common.AssetColumn = None,
-    age_column: common.AgeColumn = None,
-    failed_column: common.FailedColumn = None,
-    time_unit: common.TimeUnit = None,
-    date_order: common.DateOrderOption = None,
-    ignore: common.Ignore = None,
+    reading: Reading,
     seed: common.Seed = 0,
     as_json: common.AsJson = False,
 ) -> None:
     """Search for the settings of `train rul` by cross-validation. Run it again to resume."""
-    from wearwatch.ingest.histories import Layout, read_histories
+    from wearwatch.ingest.histories import read_histories
     from wearwatch.parallel import Workers
 
     _check_out(out, [*files, space_file, settings_file])
-    layout = Layout(asset_column, age_column, failed_column, time_unit, date_order, tuple(ignore or ()))
-    histories = read_histories(files, layout)
+    histories = read_histories(files, reading.layout)
     with common.needs_extra():
         from wearwatch_trainer.rul import choose_settings, complete_settings
         from wearwatch_trainer.tuning.rul_study import Budget, tune, write_settings

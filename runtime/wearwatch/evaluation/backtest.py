@@ -81,7 +81,7 @@ def replay_lives(group: Group, histories: Histories) -> list[Life]:
                 raised[alert.asset].append(alert)
     lives = []
     for history in histories.assets:
-        estimate, alerts = engine.state(history.asset).estimate, raised[history.asset]
+        estimate, alerts = engine.state(history.asset).latest, raised[history.asset]
         assert estimate is not None
         lives.append(
             Life(
@@ -89,7 +89,7 @@ def replay_lives(group: Group, histories: Histories) -> list[Life]:
                 float(history.ages[-1]),
                 history.failed,
                 alerts[0].age or 0.0 if alerts else None,
-                maintenance_rule(model, group.policy, estimate.cap).lead_time,
+                maintenance_rule(model, group.policy, estimate.cap, estimate.typical_life).lead_time,
                 len(alerts),
                 float(history.ages[0]),
                 alerts[0].evidence["due_in"] if alerts else 0.0,

@@ -67,7 +67,9 @@ def backtest_missions(
         return None
     sample = np.sort(np.random.default_rng(seed).permutation(failed)[:_MOST_ASSETS])
     tracks = life_tracks(group, histories.subset(sample))
-    horizon = planning_horizon(tracks[0].life.cap, prognoser_of(group).typical_life)
+    life = prognoser_of(group).typical_life
+    life = life if np.isfinite(life) else float(np.mean([own.history.ages[-1] for own in tracks]))
+    horizon = planning_horizon(tracks[0].life.cap, life)
     turn_back = group.policy.maintenance.lead_time_for(horizon)
     return compare_rules(
         tracks, group.policy.abort, Trial(horizon, turn_back, missions_per_asset, failure_cost, seed)

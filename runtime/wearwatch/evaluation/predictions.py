@@ -55,6 +55,13 @@ def read_for(group: Group, paths: Sequence[Path], layout: Layout) -> Histories:
     return histories if factor == 1 else histories.rescaled(factor, model.unit)
 
 
+def read_lives(group: Group, paths: Sequence[Path], layout: Layout) -> Histories:
+    """As `read_for`, with each history ending where its model takes the life to end."""
+    lives_in = getattr(prognoser_of(group), "lives_in", None)
+    histories = read_for(group, paths, layout)
+    return lives_in(histories) if lives_in else histories
+
+
 def warn_of_training_data(group: Group, paths: Sequence[Path]) -> None:
     digest = hash_files(paths)
     if any(model.bundle.manifest.training.data_sha256 == digest for model in group.models):
@@ -90,7 +97,9 @@ def life_tracks(group: Group, histories: Histories) -> list[LifeTrack]:
     for outputs in drive(Engine([group]), histories, each_sample=True):
         estimates = [estimate for estimate in outputs.estimates if estimate]
         means, quantiles = [own.mean for own in estimates], [own.quantiles for own in estimates]
-        parts.append(LifeDistribution(np.array(means), np.array(quantiles), estimates[0].cap))
+        parts.append(
+            LifeDistribution(np.array(means), np.array(quantiles), max(own.cap for own in estimates))
+        )
     life, tracks, start = LifeDistribution.pooled(parts), [], 0
     for history in histories.assets:
         tracks.append(LifeTrack(history, life.take(slice(start, start + len(history.ages)))))

@@ -41,9 +41,9 @@ class LifeDistribution:
 
     @classmethod
     def pooled(cls, parts: Sequence[Self]) -> Self:
-        """The rows of several distributions with one cap, end to end."""
+        """The rows of several distributions end to end, under the highest of their caps."""
         means, quantiles = [part.mean for part in parts], [part.quantiles for part in parts]
-        return cls(np.concatenate(means), np.concatenate(quantiles), parts[0].cap)
+        return cls(np.concatenate(means), np.concatenate(quantiles), max(part.cap for part in parts))
 
     def __len__(self) -> int:
         return len(self.mean)

@@ -50,12 +50,13 @@ def _check_graph(bundle: Bundle, name: str) -> Check:
 
 
 def _measure(model: Model, evidence: Evidence) -> Findings:
-    findings: Findings = import_module(kind_of(model.bundle).trainer).validate(model.bundle, evidence)
+    trainer = import_module(kind_of(model.bundle).trainer)
+    findings: Findings = trainer.validate(model.bundle, evidence)
     if isinstance(model.logic, Prognoser):
         if model.bundle.manifest.metrics:
             findings.metrics.setdefault("at_training", model.bundle.manifest.metrics)
         findings.checks += check_verdict(model)
-        if evidence.data:
+        if evidence.data and not getattr(trainer, "MEASURES_ITSELF", False):
             findings.extend(measure_remaining_life(model, evidence))
     elif evidence.max_rmse is not None:
         raise InputError(f"--max-rmse is for a model of remaining life, and this is of kind {model.kind}.")
