@@ -2,6 +2,7 @@
 
 import logging
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -77,20 +78,26 @@ def replay(
     as_json: common.AsJson = False,
 ) -> None:
     """Publish recorded histories as sensor messages, no faster than the daemon takes them."""
-    from wearwatch.clients.replay import interleaved, paced, sender_to
+    from wearwatch.clients.replay import as_recorded, paced, sender_to
     from wearwatch.ingest.histories import read_histories
     from wearwatch.progress import progress_bar
 
     config = configured(config_file, broker)
     target = config.broker.address()
-    histories = read_histories(files, reading.layout)
+    histories = read_histories(files, replace(reading.layout, needs_age=False))
+    if any(own.times is not None and not own.ages[0] for own in histories.assets):
+        log.warning(
+            "Ages count from 0 at each asset's first row, so a model of remaining life takes it for new there."
+        )
     total = sum(len(history.ages) for history in histories.assets)
     with sender_to(target, config.topics) as sender:
         is_heard = sender.find_daemons()
         if not is_heard:
             log.warning("No daemon answers on %s, so nothing confirms that the samples are taken.", target)
+        if not histories.age_column:
+            log.warning("The rows have no age or time, which only an anomaly model can do without.")
         with progress_bar("Replaying", total) as step:
-            for sample in paced(interleaved(histories), rate):
+            for sample in paced(as_recorded(histories), rate):
                 sender.send(sample)
                 step("")
             sender.finish()

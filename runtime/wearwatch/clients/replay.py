@@ -16,6 +16,7 @@ from wearwatch.clients.connection import connected
 from wearwatch.errors import RunError
 from wearwatch.ingest.histories import Histories
 from wearwatch.ingest.inputs import Event, Input, Sample
+from wearwatch.ingest.readings import Readings
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import whole
 from wearwatch.topics import Topics, name_in, render, subscription
@@ -33,7 +34,15 @@ def interleaved(histories: Histories) -> Iterator[Sample]:
     return heapq.merge(*map(histories.samples, histories.assets), key=lambda s: s.age - starts[s.asset])
 
 
+def as_recorded(histories: Histories) -> Iterator[Input]:
+    """Interleaved. A row's number is no age, and is not sent as one."""
+    samples = interleaved(histories)
+    return samples if histories.age_column else (Readings(own.asset, own.values) for own in samples)
+
+
 def payload_of(item: Input) -> bytes:
+    if isinstance(item, Readings) and item.ts is None:
+        return msgspec.json.encode({"values": item.values})
     if not isinstance(item, Sample | Event):
         raise TypeError(f"only samples and events are replayed, not {type(item).__name__}")
     fields: dict[str, object] = {} if item.ts is None else {"ts": format_instant(item.ts)}
@@ -99,7 +108,7 @@ class Sender:
         return bool(self._awaited)
 
     def send(self, item: Input) -> None:
-        template = self._topics.sensors if isinstance(item, Sample) else self._topics.events
+        template = self._topics.events if isinstance(item, Event) else self._topics.sensors
         topic = render(template.replace("+", "replay"), asset=item.asset)
         self._unacknowledged.append(self._client.publish(topic, payload_of(item), qos=1))
         self.sent += 1

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from wearwatch.ingest.inputs import Sample
 from wearwatch.messages import Health
 from wearwatch.sensors.contract import Prognoser
 from wearwatch.sensors.distribution import LifeDistribution
-from wearwatch.units import conversion_factor
+from wearwatch.units import ROW_UNIT, conversion_factor
 
 log = logging.getLogger(__name__)
 
@@ -33,26 +33,32 @@ class LifeTrack:
 def prognoser_of(group: Group) -> Prognoser:
     if group.prognoser is None:
         names = ", ".join(f"{model.bundle.name} ({model.kind})" for model in group.models)
-        raise InputError(
-            f"{names} does not read sensor histories. Give a model of remaining life, such as cmapss-fd001."
-        )
+        lack = "tells no remaining life" if group.detectors else "does not read sensor histories"
+        raise InputError(f"{names} {lack}. Give a model of remaining life, such as cmapss-fd001.")
     return group.prognoser
 
 
-def read_for(group: Group, paths: Sequence[Path], layout: Layout) -> Histories:
-    """The columns that the group's model reads, with ages in its unit."""
-    model = prognoser_of(group)
+def read_for(group: Group, paths: Sequence[Path], layout: Layout, also: Sequence[str] = ()) -> Histories:
+    """The columns that the group's models read and those in `also`, with ages in its unit."""
+    model = group.detectors[0].model if group.detectors and not group.prognoser else prognoser_of(group)
     manifest = next(own.bundle.manifest for own in group.models if own.logic is model)
+    layout = replace(layout, needs_age=group.step_without_age is None)
     histories = read_histories(
-        paths, layout, readings=model.inputs, usual_columns=manifest.training.columns, usual_unit=model.unit
+        paths,
+        layout,
+        readings=(*group.readings, *also),
+        usual_columns=manifest.training.columns,
+        usual_unit=group.unit,
     )
-    factor = conversion_factor(histories.time_unit, model.unit)
+    factor = conversion_factor(histories.time_unit, group.unit)
+    if group.step_without_age and ROW_UNIT in (histories.time_unit, group.unit):
+        factor = group.step_without_age if histories.time_unit == ROW_UNIT else 1.0
     if factor is None:
         raise InputError(
-            f"{paths[0]} counts age in {histories.time_unit}s and the model in {model.unit}s. Name another column "
-            f"with --age-column, or pass --time-unit {model.unit} if they are the same thing."
+            f"{paths[0]} counts age in {histories.time_unit}s and the model in {group.unit}s. Name another column "
+            f"with --age-column, or pass --time-unit {group.unit} if they are the same thing."
         )
-    return histories if factor == 1 else histories.rescaled(factor, model.unit)
+    return histories if factor == 1 else histories.rescaled(factor, group.unit)
 
 
 def read_lives(group: Group, paths: Sequence[Path], layout: Layout) -> Histories:

@@ -1,22 +1,22 @@
-"""Sensor histories from files: C-MAPSS text, or any table with a row per sample."""
+"""The histories in one table: which columns say what, and which rows belong to which asset."""
 
 import logging
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import InputError, excerpt
-from wearwatch.ingest.inputs import Sample
+from wearwatch.ingest.histories.records import Histories, History, Layout
+from wearwatch.ingest.histories.timelines import along_time, date_column, numbered_columns
 from wearwatch.ingest.tables import Table, column_key, read_table
-from wearwatch.ingest.times import DateOrder
-from wearwatch.units import seconds_per
+from wearwatch.units import ROW_UNIT, seconds_per
 
 log = logging.getLogger(__name__)
+
 
 ASSET_COLUMNS = (
     *("asset", "asset_id", "unit", "unit_id", "unit_number", "unit_nr", "engine", "engine_id"),
@@ -35,103 +35,70 @@ _FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "failed", "failure"), Tr
 _FLAGS |= dict.fromkeys(("0", "0.0", "false", "no", "n", "running", "censored", ""), False)
 
 
-@dataclass(frozen=True)
-class Layout:
-    """What the user says of a file. Whatever is left out is found from the column names."""
-
-    asset_column: str | None = None
-    age_column: str | None = None
-    failed_column: str | None = None
-    time_unit: str | None = None
-    date_order: DateOrder | None = None
-    ignore: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class History:
-    """One life of one asset, in order of age."""
-
-    asset: str
-    ages: Floats  # [n], rising strictly
-    readings: Floats  # [n, F], NaN where missing
-    failed: bool = True  # At its last row. False: it was still running (censored).
-    times: Floats | None = None  # [n], seconds since 1970
-
-
-@dataclass(frozen=True)
-class Histories:
-    names: tuple[str, ...]  # Of the readings' columns.
-    assets: tuple[History, ...]  # In the natural order of their names: 2 before 10.
-    time_unit: str = "cycle"
-    asset_column: str | None = None
-    age_column: str = "age"
-
-    @property
-    def columns(self) -> dict[str, str]:
-        """For a manifest, so that files of the same layout can later be read with no options."""
-        return {"age": self.age_column} | ({"asset": self.asset_column} if self.asset_column else {})
-
-    def subset(self, indices: Sequence[int] | Ints) -> "Histories":
-        return replace(self, assets=tuple(self.assets[index] for index in indices))
-
-    def rescaled(self, factor: float, unit: str) -> "Histories":
-        assets = tuple(replace(history, ages=history.ages * factor) for history in self.assets)
-        return replace(self, assets=assets, time_unit=unit)
-
-    def samples(self, history: History) -> Iterator[Sample]:
-        times = [None] * len(history.ages) if history.times is None else history.times.tolist()
-        for age, readings, ts in zip(history.ages.tolist(), history.readings.tolist(), times, strict=True):
-            yield Sample(history.asset, age, dict(zip(self.names, readings, strict=True)), ts)
-
-
-def read_histories(
-    paths: Sequence[Path],
-    layout: Layout | None = None,
-    *,
-    readings: Sequence[str] | None = None,
-    usual_columns: dict[str, str] | None = None,
-    usual_unit: str | None = None,
-) -> Histories:
-    """Read one or more files. A file with no asset column is one asset, named after the file.
-
-    `readings` are the columns that a model needs; without it, every numeric column is read.
-    `usual_columns` and `usual_unit` are those of the model's training data.
-    """
-    files = [
-        _read_file(path, layout or Layout(), readings, usual_columns or {}, usual_unit) for path in paths
-    ]
-    if len({file.time_unit for file in files}) > 1:
-        raise InputError(f"The files count age in different units: {', '.join(f.time_unit for f in files)}.")
-    names = _all_names(files, paths)
-    parts = [
-        (path, _with_columns(history, file.names, names))
-        for path, file in zip(paths, files, strict=True)
-        for history in file.assets
-    ]
-    assets = sorted(_join_files(parts), key=lambda history: natural_order(history.asset))
-    return replace(files[0], names=names, assets=tuple(assets))
-
-
-def natural_order(name: str) -> list[tuple[int, str]]:
-    """A sort key that puts "pump 2" before "pump 10"."""
-    parts = re.split(r"([0-9]+)", name)
-    return [
-        (len(part.lstrip("0")), part.lstrip("0")) if index % 2 else (0, part)
-        for index, part in enumerate(parts)
-    ]
-
-
-def _read_file(
+def read_file(
     path: Path, layout: Layout, wanted: Sequence[str] | None, usual: dict[str, str], usual_unit: str | None
 ) -> Histories:
-    table = _with_names(read_table(path))
+    if not layout.needs_age:
+        return _read_without_age(path, layout, wanted, usual, usual_unit)
+    return _read_aged(_with_names(read_table(path)), layout, wanted, usual, usual_unit)
+
+
+def _read_without_age(
+    path: Path, layout: Layout, wanted: Sequence[str] | None, usual: dict[str, str], usual_unit: str | None
+) -> Histories:
+    table = read_table(path)
+    is_cmapss = len(table.columns) == len(_CMAPSS_COLUMNS) and not (
+        wanted and wanted[0] not in _CMAPSS_COLUMNS
+    )
+    if not table.has_header:
+        is_cmapss = is_cmapss and bool((table.numbers("2") % 1 == 0).all())
+        table = _with_names(table) if is_cmapss else numbered_columns(table, len(wanted) if wanted else None)
+    unread = {table.choose(name, (), "--ignore") for name in layout.ignore}
+    if (
+        not layout.asset_column
+        and (row_id := table.find("id"))
+        and len(set(table.texts(row_id))) == len(table)
+    ):
+        unread.add(row_id)
+    table = replace(table, columns={name: own for name, own in table.columns.items() if name not in unread})
+    age_column = table.choose(layout.age_column, (usual.get("age", "age"), *_AGE_COLUMNS), "--age-column")
+    age_column = age_column or date_column(table)
+    usual_unit = None if usual_unit == ROW_UNIT else usual_unit
+    if age_column and not _is_dated(table, age_column):
+        return _read_aged(table, replace(layout, ignore=(), age_column=age_column), wanted, usual, usual_unit)
+    asset_column = table.choose(
+        layout.asset_column, (usual.get("asset", "asset"), *ASSET_COLUMNS), "--asset-column"
+    )
+    columns = _reading_columns(table, {asset_column, age_column}, wanted)
+    values = np.column_stack([np.empty((len(table), 0)), *map(table.numbers, columns.values())])
+    by_asset = _rows_by_asset(table, asset_column).items()
+    if age_column is None:
+        counted = [
+            History(name, np.arange(1.0, len(rows) + 1), values[rows], False) for name, rows in by_asset
+        ]
+        return Histories(tuple(columns), tuple(counted), ROW_UNIT, asset_column, "")
+    unit = layout.time_unit or usual_unit or "hour"
+    times, seconds, assets = table.times(age_column, layout.date_order), _seconds_in(table, unit), []
+    for asset, unordered in by_asset:
+        rows, elapsed = along_time(table, unordered, times, values)
+        assets.append(History(asset, elapsed / seconds, values[rows], False, times[rows]))
+    return Histories(tuple(columns), tuple(assets), unit, asset_column, age_column)
+
+
+def _is_dated(table: Table, age_column: str) -> bool:
+    return not table.holds_numbers(age_column) or column_key(age_column) in _DATE_COLUMNS
+
+
+def _read_aged(
+    table: Table, layout: Layout, wanted: Sequence[str] | None, usual: dict[str, str], usual_unit: str | None
+) -> Histories:
     asset_column = table.choose(
         layout.asset_column, (usual.get("asset", "asset"), *ASSET_COLUMNS), "--asset-column"
     )
     age_column = table.require(layout.age_column, (usual.get("age", "age"), *_AGE_COLUMNS), "--age-column")
     failed_column = table.choose(layout.failed_column, ("failed", "failure", "censored"), "--failed-column")
     time_column = table.find(*_TIME_COLUMNS)
-    is_dated = not table.holds_numbers(age_column) or column_key(age_column) in _DATE_COLUMNS
+    is_dated = _is_dated(table, age_column)
     if is_dated:
         time_column = age_column
     elif time_column == age_column or (time_column and column_key(time_column) == "time"):
@@ -145,7 +112,7 @@ def _read_file(
     times = table.times(time_column, layout.date_order) if time_column else None
     ages = _elapsed(table, times, unit) if is_dated and times is not None else _ages(table, age_column)
     values = np.column_stack([np.empty((len(table), 0)), *map(table.numbers, columns.values())])
-    flags = _failure_flags(table, failed_column) if failed_column else None
+    flags = _failure_flags(table, failed_column) if failed_column and layout.needs_age else None
     assets = []
     for asset, rows in _rows_by_asset(table, asset_column).items():
         rows = _in_order_of_age(table, rows, ages, values, asset_column)
@@ -200,12 +167,17 @@ def _ages(table: Table, column: str) -> Floats:
     return ages
 
 
-def _elapsed(table: Table, times: Floats, unit: str) -> Floats:
+def _seconds_in(table: Table, unit: str) -> float:
     seconds = seconds_per(unit)
     if seconds is None:
         raise InputError(
             f"{table.path} has dates where the age in {unit}s should be. Name an age column with --age-column."
         )
+    return seconds
+
+
+def _elapsed(table: Table, times: Floats, unit: str) -> Floats:
+    seconds = _seconds_in(table, unit)
     log.warning("%s has dates but no ages, so each asset counts as new at its first row.", table.path)
     return np.asarray((times - times.min()) / seconds)
 
@@ -234,7 +206,7 @@ def _has_failed(table: Table, rows: Ints, flags: Bools) -> bool:
 
 def _rows_by_asset(table: Table, column: str | None) -> dict[str, Ints]:
     if column is None:
-        return {_file_name(table.path): np.arange(len(table))}
+        return {file_name(table.path): np.arange(len(table))}
     rows: dict[str, list[int]] = {}
     for row, name in enumerate(asset_names(table, column)):
         rows.setdefault(name, []).append(row)
@@ -273,59 +245,5 @@ def _in_order_of_age(
     return np.delete(rows, repeats + 1)
 
 
-def _file_name(path: Path) -> str:
+def file_name(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem
-
-
-def _all_names(files: list[Histories], paths: Sequence[Path]) -> tuple[str, ...]:
-    names: dict[str, str] = {}
-    for file in files:
-        for name in file.names:
-            names.setdefault(column_key(name), name)
-    for path, file in zip(paths, files, strict=True):
-        if lacking := [names[key] for key in names if key not in map(column_key, file.names)]:
-            log.warning("%s lacks %s, which count as missing readings there.", path, ", ".join(lacking))
-    return tuple(names.values())
-
-
-def _with_columns(history: History, own: tuple[str, ...], names: tuple[str, ...]) -> History:
-    if own == names:
-        return history
-    keys = [column_key(name) for name in names]
-    readings = np.full((len(history.ages), len(names)), np.nan)
-    readings[:, [keys.index(column_key(name)) for name in own]] = history.readings
-    return replace(history, readings=readings)
-
-
-def _join_files(parts: list[tuple[Path, History]]) -> list[History]:
-    """A name in several files is one asset where its ages follow on, as in monthly exports.
-
-    Where they overlap, each file has its own numbering, and its assets take the file's name too.
-    """
-    by_name: dict[str, list[History]] = {}
-    for _, history in sorted(parts, key=lambda part: float(part[1].ages[0])):
-        by_name.setdefault(history.asset, []).append(history)
-    joined = [_end_to_end(pieces) for pieces in by_name.values()]
-    if all((np.diff(history.ages) > 0).all() for history in joined):
-        return joined
-    renamed = [replace(history, asset=f"{_file_name(path)}:{history.asset}") for path, history in parts]
-    name, count = Counter(history.asset for history in renamed).most_common(1)[0]
-    if count > 1:
-        raise InputError(
-            f"Asset '{name}' is in two files of the same name. Give each file once, or rename one."
-        )
-    log.warning(
-        "The files use the same asset names for overlapping ages, so each file's assets are kept apart."
-    )
-    return renamed
-
-
-def _end_to_end(pieces: list[History]) -> History:
-    times = [piece.times for piece in pieces if piece.times is not None]
-    return History(
-        pieces[0].asset,
-        np.concatenate([piece.ages for piece in pieces]),
-        np.concatenate([piece.readings for piece in pieces]),
-        pieces[-1].failed,
-        np.concatenate(times) if len(times) == len(pieces) else None,
-    )
