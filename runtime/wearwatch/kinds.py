@@ -31,6 +31,19 @@ KINDS = {
     ),
     "onnx": Kind("wearwatch.sensors.own_onnx", "wearwatch_trainer.own_onnx"),
     "hsmm": Kind("wearwatch.sensors.hsmm", "wearwatch_trainer.hsmm", ("wearwatch.cli.hsmm",)),
+    "anomaly": Kind(
+        "wearwatch.sensors.anomaly",
+        "wearwatch_trainer.anomaly",
+        ("wearwatch.cli.anomaly",),
+        section=("anomaly", "wearwatch.messages:Excursion"),
+    ),
+    "threshold": Kind(
+        "wearwatch.sensors.threshold",
+        "wearwatch_trainer.threshold",
+        ("wearwatch.cli.threshold",),
+        "wearwatch.demo.filters",
+        ("threshold", "wearwatch.sensors.threshold.section:ThresholdSection"),
+    ),
     "pm": Kind(
         "wearwatch.decisions.pm",
         "wearwatch_trainer.pm",

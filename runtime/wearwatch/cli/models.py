@@ -20,7 +20,11 @@ def validate(
     truth: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Remaining life after each asset's last row. Default: 0, a run to failure."
+            "--truth",
+            "--periods",
+            metavar="FILE",
+            help="Remaining life after each asset's last row (default: 0, a run to failure). For an anomaly model, "
+            "the abnormal periods, in columns start and end (default: a column of labels in the data, if any).",
         ),
     ] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page with plots.")] = None,
@@ -29,13 +33,24 @@ def validate(
     ] = None,
     reading: Reading,
     as_json: common.AsJson = False,
+    label_column: Annotated[
+        str | None,
+        typer.Option(help="For an anomaly model: a column that is 0 on healthy rows. Default: by its name."),
+    ] = None,
+    max_false_alarms: Annotated[
+        float | None,
+        typer.Option(min=0, max=1, help="For an anomaly model: fail above this share of the healthy rows."),
+    ] = None,
 ) -> None:
     """Check a model's files and graphs, and measure it on data. Exits with 1 if a check fails."""
     with common.needs_extra():
         from wearwatch_trainer.validation.checks import validate_model
         from wearwatch_trainer.validation.results import Evidence
 
-        kind, findings = validate_model(model, Evidence(tuple(data or ()), truth, reading.layout, max_rmse))
+        evidence = Evidence(
+            tuple(data or ()), truth, reading.layout, max_rmse, label_column, max_false_alarms
+        )
+        kind, findings = validate_model(model, evidence)
         if report:
             from wearwatch_trainer.validation.report import write_report
 

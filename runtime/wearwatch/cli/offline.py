@@ -1,7 +1,7 @@
 """The predict command, which runs a file through the engine."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 import msgspec
@@ -15,7 +15,9 @@ from wearwatch.config import load_groups, read_config
 from wearwatch.engine import Group
 from wearwatch.errors import InputError
 from wearwatch.evaluation.predictions import each_health, last_health, read_for
-from wearwatch.messages import Health, encode
+from wearwatch.messages import Excursion, Health, encode
+
+_PLAIN_HEADER = ("asset", "when", "status", "advice")
 
 Models = Annotated[
     list[str] | None,
@@ -34,7 +36,7 @@ def predict(
     reading: Reading,
     as_json: Annotated[bool, typer.Option("--json", help="Print one health message a line.")] = False,
 ) -> None:
-    """Estimate remaining life at each row of recorded histories, exactly as the daemon would."""
+    """Assess each row of recorded histories exactly as the daemon would: remaining life, anomalies, or both."""
     config = read_config(config_file)
     group = only_group(
         load_groups(msgspec.structs.replace(config, device=device or config.device), models or ())
@@ -45,8 +47,31 @@ def predict(
         for health in healths:
             sys.stdout.buffer.write(encode(health) + b"\n")
     else:
-        title = f"Remaining life, unit: {group.unit}. A + marks the model's ceiling, and means 'at least'."
-        common.print_long_table(title, HEALTH_HEADER, map(health_cells, healths))
+        _print_healths(group, healths)
+
+
+def _print_healths(group: Group, healths: Iterable[Health]) -> None:
+    title = f"Remaining life, unit: {group.unit}. A + marks the model's ceiling, and means 'at least'."
+    header: Sequence[str] = HEALTH_HEADER
+    cells = health_cells
+    if not group.prognoser:
+        title, header, cells = "A score over its limit is abnormal.", _PLAIN_HEADER, _plain_cells
+    sections = [own.declaration.section for own in group.detectors]
+    common.print_long_table(
+        title,
+        [*header, *(name for own in sections for name in (f"{own} score", "limit", "most of all in"))],
+        ([*cells(own), *(cell for name in sections for cell in _score_cells(own, name))] for own in healths),
+    )
+
+
+def _plain_cells(health: Health) -> list[object]:
+    asset, age, status, _, _, advice = health_cells(health)
+    return [asset, health.ts or age, status, advice]
+
+
+def _score_cells(health: Health, section: str) -> list[object]:
+    own: Excursion = health.sections[section]
+    return [f"{own.score:.3g}", f"{own.limit:.3g}", ", ".join(own.sensors)]
 
 
 def only_group(groups: list[Group]) -> Group:

@@ -8,8 +8,9 @@ import onnx
 from wearwatch.bundle import Bundle, open_bundle
 from wearwatch.errors import InputError, ModelError
 from wearwatch.kinds import Model, kind_of, model_in
-from wearwatch.sensors.contract import Prognoser
+from wearwatch.sensors.contract import Detector, Prognoser
 from wearwatch_trainer.validation.advice import check_verdict
+from wearwatch_trainer.validation.detection import measure_detection
 from wearwatch_trainer.validation.remaining_life import measure_remaining_life
 from wearwatch_trainer.validation.results import Check, Evidence, Findings
 
@@ -18,6 +19,8 @@ def validate_model(model: str | Path, evidence: Evidence) -> tuple[str | None, F
     """The model's kind and what was found. A damaged model is a failed check; a bad data file is an error."""
     if not evidence.data and (evidence.truth or evidence.max_rmse is not None):
         raise InputError("--truth and --max-rmse are about data. Give it with --data.")
+    if not evidence.data and (evidence.label_column or evidence.max_false_alarms is not None):
+        raise InputError("--label-column and --max-false-alarms are about data. Give it with --data.")
     try:
         bundle = open_bundle(model)
     except ModelError as error:
@@ -60,4 +63,9 @@ def _measure(model: Model, evidence: Evidence) -> Findings:
             findings.extend(measure_remaining_life(model, evidence))
     elif evidence.max_rmse is not None:
         raise InputError(f"--max-rmse is for a model of remaining life, and this is of kind {model.kind}.")
+    if isinstance(model.logic, Detector):
+        if evidence.data:
+            findings.extend(measure_detection(model, evidence))
+    elif evidence.label_column or evidence.max_false_alarms is not None:
+        raise InputError("--label-column and --max-false-alarms are for an anomaly model.")
     return findings

@@ -22,6 +22,14 @@ _MEANINGS = {
     "coverage_90": "The share of truths inside the 90% interval.",
     "interval_width": "The mean width of that interval.",
     "alpha_lambda.at_25_percent": "Alpha-lambda accuracy: the share of assets within ±20% at this point of life.",
+    "false_alarms": "The share of the healthy rows that are over the limit.",
+    "false_alarms_apart": "The same, less the rows of an excursion that reaches into a labelled period.",
+    "missed": "The share of the labelled rows that are not over the limit.",
+    "f1": "The harmonic mean of precision and recall, by rows.",
+    "f1_of_always_alarming": "What a model that knows nothing would get.",
+    "periods_alerted": "The labelled periods during which an alert was open.",
+    "false_alerts": "Alerts that were never open during a labelled period.",
+    "delay_median": "From the start of a period to its alert, in samples.",
     "prognostic_horizon": "The median time before failure from which the error stays within 20% of life.",
 }
 

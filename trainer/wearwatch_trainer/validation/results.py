@@ -22,6 +22,8 @@ class Evidence:
     truth: Path | None = None
     layout: Layout = field(default_factory=Layout)
     max_rmse: float | None = None
+    label_column: str | None = None
+    max_false_alarms: float | None = None
 
 
 @dataclass(frozen=True)

@@ -75,11 +75,13 @@ const back = (href) => h("a.button", { href }, "← Fleet");
 
 export function assetPage({ health, alerts, trend, events, changes }, fleetHref, chartWidth) {
   const csv = h("a", { href: address("history.csv", { asset: health.asset }) }, "All as CSV");
+  // With no model of remaining life, the anomaly's own panel says what is wrong with the readings.
+  const doubt = !(health.anomaly && !health.rul && health.status === "out_of_range") && DOUBTS[health.status];
   const since = [health.age != null && `Age ${exact(health.age)}`, health.ts && `Last data ${instant(health.ts)}`];
   return h(isInDoubt(health) ? "div.asset.in-doubt" : "div.asset", { "data-key": `asset ${health.asset}` },
     h("div.title", {}, back(fleetHref), h("h1", {}, h("bdi", {}, health.asset)),
       health.status !== "ok" && statusTag(health), h("span.quiet", {}, since.filter(Boolean).join(" · "))),
-    DOUBTS[health.status] && h("p.caution", {}, DOUBTS[health.status]),
+    doubt && h("p.caution", {}, doubt),
     h("div.cards", { "data-key": "now" }, advicePanel(health), panel("alerts", "Open alerts", alertList(alerts, false))),
     lifePanel(health, trend, chartWidth),
     h("div.cards", { "data-key": "sections" }, sectionPanels(health)),

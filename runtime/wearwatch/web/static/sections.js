@@ -28,6 +28,27 @@ function mission(own, health) {
   ];
 }
 
+const BASELINES = {
+  trained: "This asset's own, from training",
+  shared: "That of the training data",
+  own: "Learned from this asset's first samples",
+  own_apart: "Learned from this asset's first samples",
+};
+
+function anomaly(own) {
+  const verdict = own.active ? "Over the limit" : own.status === "warming_up" ? "Too few samples to tell" : "Under the limit";
+  return [
+    h("p.headline", {}, verdict),
+    facts([
+      ["Score", `${figure(own.score)}, against a limit of ${figure(own.limit)}`],
+      ["Most of all in", own.sensors.join(", ")],
+      ["Baseline", own.status !== "warming_up" && BASELINES[own.baseline]],
+    ]),
+    own.baseline === "own_apart" && cautions(["Its first samples were unlike the training data. A fault that it had from the start would not show."]),
+    own.status === "out_of_range" && cautions(["Some sensors cannot be used, and are not watched."]),
+  ];
+}
+
 function pm(own, health) {
   return [
     own.reason !== health.advice.reason && h("p", {}, own.reason),
@@ -109,6 +130,7 @@ export function anyValue(value, name = label) {
 
 const KNOWN = new Map([
   ["mission", ["Mission", mission]],
+  ["anomaly", ["Anomaly", anomaly]],
   ["pm", ["Preventive maintenance", pm]],
   ["inspection", ["Inspection", inspection]],
   ["repair_rate", ["Repair rate", repairRate]],

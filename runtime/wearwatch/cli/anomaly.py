@@ -1,0 +1,123 @@
+"""`train anomaly`."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from wearwatch.bundle import Bundle, Manifest, Training
+from wearwatch.cli import common
+from wearwatch.cli.options import Reading, with_option_sets
+from wearwatch.cli.training import Details, Job, Keep
+from wearwatch.errors import InputError
+from wearwatch.ingest.histories import Histories
+from wearwatch.ingest.labels import answer_columns, label_columns
+from wearwatch.ingest.tables import column_key
+
+log = logging.getLogger(__name__)
+
+
+def register(groups: common.Groups) -> None:
+    groups.train.command("anomaly")(train_anomaly)
+
+
+@with_option_sets(without=("failed_column",))
+def train_anomaly(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="HEALTHY...", help="Sensor histories of healthy running: CSV or .xlsx."),
+    ],
+    *,
+    false_alarms: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RATE",
+            help="The share of healthy rows that may score over the limit, such as 0.001 or 0.1%. Default: 0.0001.",
+        ),
+    ] = None,
+    load: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="A column that tells how the machine is run, such as speed or load. It explains the other "
+            "sensors, and is never blamed. May be repeated.",
+        ),
+    ] = None,
+    reading: Reading,
+    keep: Keep = None,
+    job: Job,
+    details: Details = False,
+) -> None:
+    """Learn an asset's normal behaviour from healthy running alone, to be told when it leaves it.
+
+    A file needs only columns of readings, with a row for each sample. For example:
+
+    wearwatch train anomaly pump.csv --load speed --out pump-model
+    """
+    rate = {} if false_alarms is None else {"false_alarms": _share(false_alarms)}
+
+    def learn(histories: Histories, origin: Training) -> Bundle:
+        from wearwatch_trainer.anomaly import Settings, train, write_model
+
+        settings = Settings(**rate, load=tuple(load or ()))
+        return write_model(
+            train(_without_answers(histories, keep or []), settings, job.seed), job.out, origin
+        )
+
+    manifest = job.read_train_write(files, replace(reading.layout, needs_age=False), learn)
+    job.tell(manifest, lambda: _print_verdict(job.out, manifest, details))
+
+
+def _share(text: str) -> float:
+    try:
+        return float(text.replace(",", ".").removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"--false-alarms '{text}' is not a share. Write it like 0.001 or 0.1%.") from None
+
+
+def _without_answers(histories: Histories, keep: list[str]) -> Histories:
+    answers = [own for own in answer_columns(histories.names) if column_key(own) not in map(column_key, keep)]
+    if not answers:
+        return histories
+    log.warning("Left out, as labels and no sensors (--keep uses one): %s.", ", ".join(answers))
+    for name in label_columns(answers):
+        column = histories.names.index(name)
+        if marked := sum(
+            np.count_nonzero(np.nan_to_num(own.readings[:, column])) for own in histories.assets
+        ):
+            log.warning(
+                "Warning: column '%s' marks %d row(s), and all rows are taken for healthy. Train without those rows.",
+                name,
+                marked,
+            )
+    kept = [column for column, name in enumerate(histories.names) if name not in answers]
+    return replace(
+        histories,
+        names=tuple(histories.names[column] for column in kept),
+        assets=tuple(replace(own, readings=own.readings[:, kept]) for own in histories.assets),
+    )
+
+
+def _print_verdict(out: Path, manifest: Manifest, details: bool) -> None:
+    metrics, held_out = manifest.metrics, manifest.metrics["held_out"]
+    if details:
+        common.print_metrics("Trained", metrics)
+    inputs = ", ".join(own.name for own in manifest.inputs)
+    common.say_wrapped(
+        f"Learned normal behaviour from {metrics['rows']:,} rows of {metrics['assets']} asset(s): {inputs}."
+    )
+    for name, why in metrics["columns_left_out"].items():
+        common.say(f"Left out {name}: {why}.")
+    if aside := metrics["rows_set_aside"]:
+        common.say(f"Odd readings in {aside:,} row(s) were set aside.")
+    common.say_wrapped(
+        f"The limit is {metrics['limit']:.3g}, set so that {100 * metrics['false_alarms']:g}% of healthy rows score "
+        f"over it. Of {held_out['rows']:,} rows that the fit had not seen, {100 * held_out['false_alarms']:.2g}% did. "
+        "That holds only for ways of running that the data shows."
+    )
+    common.say(
+        f"Wrote the model to {out}. Try it on later data with: wearwatch validate {out} --data FILE"
+    )

@@ -1,0 +1,103 @@
+"""How any detector does on a user's data, with or without labelled periods, through the engine."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wearwatch.arrays import Bools
+from wearwatch.engine import Group
+from wearwatch.errors import InputError
+from wearwatch.evaluation.detection import detection_metrics, score_tracks
+from wearwatch.evaluation.predictions import read_for, warn_of_training_data
+from wearwatch.ingest.histories import Histories
+from wearwatch.ingest.labels import label_columns, read_periods
+from wearwatch.ingest.tables import read_table
+from wearwatch.kinds import Model
+from wearwatch_trainer.validation import score_plots
+from wearwatch_trainer.validation.results import Check, Evidence, Findings, Plot
+
+# Rows over the limit come in runs, so a share measured on one file is rough.
+_MOST_FALSE_ALARMS, _TIMES_STATED = 0.05, 3
+_MOST_PLOTS = 8
+
+
+def measure_detection(model: Model, evidence: Evidence) -> Findings:
+    group = Group([model])
+    histories, labels, source = _read_labelled(group, evidence)
+    warn_of_training_data(group, evidence.data)
+    tracks = score_tracks(group, histories)
+    metrics = detection_metrics(tracks, labels)
+    stated = model.bundle.manifest.metrics.get("false_alarms", 0.0)
+    most = evidence.max_false_alarms
+    checks = _checks(
+        metrics, max(_MOST_FALSE_ALARMS, _TIMES_STATED * stated) if most is None else most, source
+    )
+    worst_first = sorted(
+        zip(tracks, labels, strict=True), key=lambda pair: -np.mean(pair[0].active != pair[1])
+    )
+    which = f" The {_MOST_PLOTS} assets with the most errors are shown." * (len(tracks) > _MOST_PLOTS)
+    plots = [
+        Plot(
+            f"Asset {track.history.asset}",
+            f"The score against its limit, and the sensors that were named most.{which}",
+            partial(score_plots.course, track, marks, histories),
+        )
+        for track, marks in worst_first[:_MOST_PLOTS]
+    ]
+    return Findings(checks, metrics, plots)
+
+
+def _read_labelled(group: Group, evidence: Evidence) -> tuple[Histories, list[Bools], str]:
+    """Also says where the labels came from."""
+    if evidence.truth and evidence.label_column:
+        raise InputError("--periods and --label-column both say which rows are abnormal. Leave one out.")
+    if evidence.truth:
+        histories = read_for(group, evidence.data, evidence.layout)
+        labels = read_periods(evidence.truth, histories, evidence.layout.date_order)
+        return histories, labels, f"outside the periods of {evidence.truth.name}"
+    columns = {path: _label_column(group, evidence, path) for path in evidence.data}
+    if evidence.label_column and not any(columns.values()):
+        read_table(evidence.data[0]).choose(evidence.label_column, (), "--label-column")
+    parts, labels = [], []
+    for column in dict.fromkeys(columns.values()):
+        paths = [path for path, own in columns.items() if own == column]
+        part = read_for(group, paths, evidence.layout, [column] if column else [])
+        labels += [(np.nan_to_num(own.readings[:, -1]) != 0) & bool(column) for own in part.assets]
+        width = len(group.readings)
+        parts.append(replace(part, names=part.names[:width]))
+        parts[-1] = replace(
+            parts[-1], assets=tuple(replace(own, readings=own.readings[:, :width]) for own in part.assets)
+        )
+    assets = [own for part in parts for own in part.assets]
+    if len({own.asset for own in assets}) < len(assets):
+        raise InputError(
+            "An asset is in files with labels and in files without. Give them all the column of labels."
+        )
+    named = ", ".join(f"'{own}'" for own in dict.fromkeys(columns.values()) if own)
+    source = f"with 0 in column {named}" if named else "which with no labels are all of them"
+    return replace(parts[0], assets=tuple(assets)), labels, source
+
+
+def _label_column(group: Group, evidence: Evidence, path: Path) -> str | None:
+    table = read_table(path)
+    if evidence.label_column:
+        return table.find(evidence.label_column)
+    return next((own for own in label_columns(table.columns) if own not in group.readings), None)
+
+
+def _checks(metrics: dict[str, Any], most: float, source: str) -> list[Check]:
+    if metrics["rows_warming_up"] == metrics["rows"]:
+        return [Check("scoring", False, "every row lies within its asset's warm-up. Give a longer history")]
+    checks = []
+    if (share := metrics.get("false_alarms_apart", metrics["false_alarms"])) is not None:
+        apart = ", not counting excursions that reach into a period" * ("periods" in metrics)
+        detail = f"{share:.2%} of the healthy rows ({source}) are over the limit{apart}"
+        checks.append(Check("false alarms", share <= most, f"{detail}; at most {100 * most:g}% is asked"))
+    if periods := metrics.get("periods"):
+        alerted = metrics["periods_alerted"]
+        detail = f"an alert was open in {alerted} of {periods} labelled period(s); at least half is asked"
+        checks.append(Check("detection", 2 * alerted >= periods, detail))
+    return checks
