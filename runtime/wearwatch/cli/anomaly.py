@@ -118,6 +118,4 @@ def _print_verdict(out: Path, manifest: Manifest, details: bool) -> None:
         f"over it. Of {held_out['rows']:,} rows that the fit had not seen, {100 * held_out['false_alarms']:.2g}% did. "
         "That holds only for ways of running that the data shows."
     )
-    common.say(
-        f"Wrote the model to {out}. Try it on later data with: wearwatch validate {out} --data FILE"
-    )
+    common.say(f"Wrote the model to {out}. Try it on later data with: wearwatch validate {out} --data FILE")

@@ -15,7 +15,15 @@ from wearwatch.engine.wording import unmet_risk_limit
 from wearwatch.errors import InputError
 from wearwatch.kinds import Model
 from wearwatch.messages import AlertKind
-from wearwatch.sensors.contract import Declaration, Detector, Explainer, Prognoser, declaration_of
+from wearwatch.sensors.contract import (
+    REMAINING_LIFE,
+    Declaration,
+    Detector,
+    Explainer,
+    Prognoser,
+    declaration_of,
+)
+from wearwatch.sensors.first_to_end import FirstToEnd
 from wearwatch.units import ROW_UNIT, conversion_factor, seconds_per
 
 
@@ -28,7 +36,7 @@ class BoundDetector(NamedTuple):
 
 
 class Group:
-    """Assets whose names match one of `patterns`, served by one model for each section of health at most."""
+    """Assets whose names match one of `patterns`, and the models that serve them."""
 
     def __init__(
         self, models: Sequence[Model], policy: Policy | None = None, patterns: Sequence[str] = ("*",)
@@ -36,18 +44,15 @@ class Group:
         self.models = tuple(models)
         self.policy = policy or Policy()
         self.patterns = tuple(patterns)
-        self.prognoser: Prognoser | None = None
-        self.fingerprint = ""
+        _refuse_rivals(models)
+        self.prognoser, self.fingerprint = _joined_prognoser(models)
         self.monitors: dict[str, Monitor[Any]] = {}
         self.modifier: tuple[str, LifeModifier] | None = None
         detectors: list[tuple[Detector, str]] = []
-        _refuse_rivals(models)
         for model in models:
-            if isinstance(model.logic, Prognoser):
-                self.prognoser, self.fingerprint = model.logic, model.bundle.fingerprint
-            elif isinstance(model.logic, Detector):
+            if isinstance(model.logic, Detector) and not isinstance(model.logic, Prognoser):
                 detectors.append((model.logic, model.bundle.fingerprint))
-            else:
+            elif not isinstance(model.logic, Prognoser):
                 self.monitors[model.kind] = model.logic
             if isinstance(model.logic, LifeModifier):
                 self.modifier = (model.kind, model.logic)
@@ -97,15 +102,31 @@ def is_named_by(asset: str, patterns: Sequence[str]) -> bool:
     return any(asset == pattern or fnmatchcase(asset, pattern) for pattern in patterns)
 
 
+def _joined_prognoser(models: Sequence[Model]) -> tuple[Prognoser | None, str]:
+    """With its fingerprint, which does not depend on the order that the models are named in."""
+    found = [(own.logic, own.bundle.fingerprint) for own in models if isinstance(own.logic, Prognoser)]
+    if len(found) < 2:
+        return found[0] if found else (None, "")
+    found.sort(key=lambda own: (declaration_of(own[0]) is not REMAINING_LIFE, own[1]))
+    return FirstToEnd([own for own, _ in found]), "+".join(own for _, own in found)
+
+
 def _bound(model: Detector, fingerprint: str, unit: str) -> BoundDetector:
     factor = None if model.unit == ROW_UNIT else conversion_factor(unit, model.unit)
     return BoundDetector(model, model.declaration, tuple(model.inputs), fingerprint, factor)
 
 
+def _role(model: Model) -> str | None:
+    """What only one model can give. A prognoser with a section of its own is about one end of life among many."""
+    if not isinstance(model.logic, Prognoser):
+        return model.kind
+    return "remaining life" if declaration_of(model.logic) is REMAINING_LIFE else None
+
+
 def _refuse_rivals(models: Sequence[Model]) -> None:
-    roles = ["remaining life" if isinstance(model.logic, Prognoser) else model.kind for model in models]
+    roles = list(map(_role, models))
     for role, count in Counter(roles).items():
-        if count > 1:
+        if role and count > 1:
             rivals = [model.bundle.name for model, own in zip(models, roles, strict=True) if own == role]
             raise InputError(
                 f"{' and '.join(rivals)} would both give {role} for the same assets. "

@@ -13,7 +13,7 @@ from wearwatch.errors import InputError, RunError
 from wearwatch.ingest.histories import Histories, History, Layout, read_histories
 from wearwatch.ingest.inputs import Sample
 from wearwatch.messages import Health
-from wearwatch.sensors.contract import Prognoser
+from wearwatch.sensors.contract import Detector, Prognoser
 from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch.units import ROW_UNIT, conversion_factor
 
@@ -40,8 +40,10 @@ def prognoser_of(group: Group) -> Prognoser:
 
 def read_for(group: Group, paths: Sequence[Path], layout: Layout, also: Sequence[str] = ()) -> Histories:
     """The columns that the group's models read and those in `also`, with ages in its unit."""
-    model = group.detectors[0].model if group.detectors and not group.prognoser else prognoser_of(group)
-    manifest = next(own.bundle.manifest for own in group.models if own.logic is model)
+    if not group.detectors:
+        prognoser_of(group)
+    leading = Prognoser if group.prognoser else Detector
+    manifest = next(own.bundle.manifest for own in group.models if isinstance(own.logic, leading))
     layout = replace(layout, needs_age=group.step_without_age is None)
     histories = read_histories(
         paths,
@@ -63,9 +65,12 @@ def read_for(group: Group, paths: Sequence[Path], layout: Layout, also: Sequence
 
 def read_lives(group: Group, paths: Sequence[Path], layout: Layout) -> Histories:
     """As `read_for`, with each history ending where its model takes the life to end."""
-    lives_in = getattr(prognoser_of(group), "lives_in", None)
+    prognoser_of(group)
     histories = read_for(group, paths, layout)
-    return lives_in(histories) if lives_in else histories
+    for model in group.models:
+        if lives_in := getattr(model.logic, "lives_in", None):
+            histories = lives_in(histories)
+    return histories
 
 
 def warn_of_training_data(group: Group, paths: Sequence[Path]) -> None:
