@@ -31,7 +31,7 @@ def health_of(asset: Asset) -> Health:
 def _assessed(asset: Asset) -> Health:
     state, outlook = asset.state, asset.outlook
     advice, sections = outlook.advice() if outlook else None, {}
-    if outlook and (remark := outlook.remark()):
+    if outlook and outlook.remarks and (remark := outlook.remark()):
         sections[asset.group.declaration.section] = remark.section
     if asset.watchings or asset.group.monitors:
         findings = {own.section: own.finding() for own in asset.watchings} | asset.monitoring.findings()

@@ -45,7 +45,7 @@ class Outlook:
     """A view of one asset's state, as it is at the moment of asking."""
 
     def __init__(self, state: AssetState, model: Prognoser, policy: Policy) -> None:
-        self._remark = getattr(model, "remark", None)
+        self.remarks = getattr(model, "remark", None)
         self._state, self._model, self._policy, self._unit = state, model, policy, model.unit
 
     def judge(self, verdict: Verdict) -> None:
@@ -88,7 +88,7 @@ class Outlook:
 
     def remark(self) -> Remark | None:
         latest = self._state.latest
-        return self._remark(latest.details) if self._remark and latest and latest.details else None
+        return self.remarks(latest.details) if self.remarks and latest and latest.details else None
 
     def mission(self) -> MissionOutlook | None:
         return mission_outlook(self._state, self._state.mission) if self._state.mission else None
@@ -112,7 +112,7 @@ class Outlook:
             return self._advise(
                 Action.KEEP_RUNNING,
                 None,
-                self._remarked(wording.NO_ESTIMATE) + wording.caveat(self.mission()),
+                self._remarked(wording.NO_ESTIMATE) + (wording.caveat(self.mission()) if state.mission else ""),
             )
         if estimate.surge:
             return self._advise(Action.INSPECT, 0, self._surge_concern(estimate).message)
@@ -175,7 +175,7 @@ class Outlook:
         return self._remarked(wording.life_in_words(low, median, high, capped, self._unit))
 
     def _remarked(self, sentence: str) -> str:
-        remark = self._remark and self.remark()
+        remark = self.remarks and self.remark()
         return f"{remark.sentence} {sentence}".lstrip() if remark else sentence
 
     def _maintenance_advice(self, estimate: Estimate) -> Advice:

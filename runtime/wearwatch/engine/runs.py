@@ -58,14 +58,14 @@ class _Answers:
     def estimates(self, rows: list[int]) -> Iterator[Estimate | None]:
         return iter(self.forecast.estimates(rows)) if self.forecast else repeat(None)
 
-    def keep_states(self, asset: Asset, run: int) -> None:
-        if self.forecast:
-            asset.state.track, asset.state.surge_track = (
-                self.forecast.tracks[run],
-                self.forecast.surge_tracks[run],
-            )
-        for watching, scoring in zip(asset.watchings, self.scorings, strict=True):
-            watching.watch.track, watching.watch.clock = scoring.tracks[run], scoring.clocks[run]
+    def keep_states(self, runs: Sequence[Run]) -> None:
+        if answer := self.forecast:
+            for run, track, surge_track in zip(runs, answer.tracks, answer.surge_tracks, strict=True):
+                run.asset.state.track, run.asset.state.surge_track = track, surge_track
+        for number, scoring in enumerate(self.scorings):
+            for run, track, clock in zip(runs, scoring.tracks, scoring.clocks, strict=True):
+                watch = run.asset.watchings[number].watch
+                watch.track, watch.clock = track, clock
 
     def show_scores(self, asset: Asset, row: int, age: float) -> None:
         for watching, scoring in zip(asset.watchings, self.scorings, strict=True):
@@ -94,8 +94,8 @@ def take_runs(group: Group, runs: Sequence[Run], batch: Batch) -> None:
         batch.trend += trend_points(
             [run.asset for run in runs], samples, answer, life / _TREND_POINTS_PER_LIFE
         )
-    for number, (run, is_quiet, rows) in enumerate(zip(runs, are_quiet, wanted, strict=True)):
-        answers.keep_states(run.asset, number)
+    answers.keep_states(runs)
+    for run, is_quiet, rows in zip(runs, are_quiet, wanted, strict=True):
         if not is_quiet:
             _take_each(run, rows, answers, estimates, batch)
             continue
