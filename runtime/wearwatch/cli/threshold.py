@@ -1,0 +1,81 @@
+"""`train threshold`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wearwatch.bundle import Bundle, Manifest, Training
+from wearwatch.cli import common
+from wearwatch.cli.options import Reading, with_option_sets
+from wearwatch.cli.training import Details, Job
+from wearwatch.ingest.histories import Histories
+from wearwatch.sensors.threshold.design import Direction, Shape
+
+
+def register(groups: common.Groups) -> None:
+    groups.train.command("threshold")(train_threshold)
+
+
+@with_option_sets(without=("failed_column", "ignore"))
+def train_threshold(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILE]...",
+            help="Past readings of the signal, by asset and age. They need not reach the limit.",
+        ),
+    ] = None,
+    *,
+    signal: Annotated[str, typer.Option(metavar="COLUMN", help="The reading that has a limit.")],
+    limit: Annotated[float, typer.Option(metavar="X", help="The value of the signal at which life ends.")],
+    direction: Annotated[
+        Direction | None,
+        typer.Option(
+            help="Which way wear moves the signal. Default: from where it starts, towards the limit."
+        ),
+    ] = None,
+    path: Annotated[
+        Shape | None, typer.Option(help="The form of the degradation path. Default: the one that fits best.")
+    ] = None,
+    draws: Annotated[
+        int, typer.Option(min=200, max=100_000, help="Of each of the sampler's two chains.")
+    ] = 2_000,
+    folds: Annotated[
+        int, typer.Option(min=0, help="How often to fit again with some assets left out, to test on those.")
+    ] = 4,
+    reading: Reading,
+    job: Job,
+    details: Details = False,
+) -> None:
+    """Estimate remaining life as the time until a signal reaches a stated limit. It needs no failures.
+
+    Histories teach it the path that the signal takes, and how much the pace differs between assets.
+    With no file, each asset is judged by its own readings alone; then give the unit of age with --time-unit.
+
+    Example: wearwatch train threshold filters.csv --signal pressure_drop --limit 250 --out filters
+    """
+
+    def learn(histories: Histories, origin: Training) -> Bundle:
+        from wearwatch_trainer.threshold import Settings, train, write_model
+
+        settings = Settings(
+            signal=signal, limit=limit, direction=direction, path=path, draws=draws, folds=folds
+        )
+        return write_model(train(histories, settings, job.seed, progress=True), job.out, origin)
+
+    manifest = job.read_train_write(files or [], reading.layout, learn, [signal])
+    job.tell(manifest, lambda: _print_verdict(job.out, manifest, details))
+
+
+def _print_verdict(out: Path, manifest: Manifest, details: bool) -> None:
+    figures, unit = dict(manifest.metrics), manifest.time_unit
+    summary = figures.pop("summary")
+    if details:
+        common.print_metrics(f"Trained, with times in the unit '{unit}'", figures)
+    common.say(
+        f"The model reads {manifest.inputs[0].name}, and counts age in the unit '{unit}' (see --time-unit)."
+    )
+    common.say(f"Wrote it to {out}. Try it with: wearwatch predict FILE --model {out} --last")
+    common.say("")
+    common.say_wrapped(summary)
