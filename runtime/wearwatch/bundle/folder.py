@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from wearwatch.bundle.manifest import MANIFEST_FILE, Manifest, Probe, decode_manifest
 from wearwatch.bundle.sessions import Device, Graph
 from wearwatch.errors import InputError, ModelError, suggestion
+from wearwatch.ingest.intake import INTAKE_FILE, Intake
 
 T = TypeVar("T")
 _FIX = "Copy or export the model again."
@@ -63,6 +64,11 @@ class Bundle:
     def provider(self) -> str | None:
         """The ONNX Runtime provider really in use, or None while no graph is loaded."""
         return next((graph.provider for graph in self._graphs.values()), None)
+
+    @property
+    def intake(self) -> Intake | None:
+        """How dated readings become this model's samples, where training did more than take them as they were."""
+        return self.document(INTAKE_FILE, Intake) if INTAKE_FILE in self.manifest.files else None
 
     def read(self, name: str) -> bytes:
         if name not in self.manifest.files or Path(name).name != name:

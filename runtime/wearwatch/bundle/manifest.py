@@ -8,14 +8,15 @@ from typing import Annotated, Any
 import msgspec
 
 from wearwatch.errors import ModelError
+from wearwatch.ingest.intake import Intake
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST_FILE = "manifest.json"
 # Version -> what turns a manifest of that version into one of the next. A model's folder is never rewritten.
 UPGRADES: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
-    1: lambda fields: (
-        fields
-    ),  # Format 2 only adds files to `rul` and `hsmm`, which an older daemon would pass over.
+    # Each only adds files, which an older daemon would pass over: a track record, and then an intake.
+    1: lambda fields: fields,
+    2: lambda fields: fields,
 }
 
 
@@ -31,6 +32,7 @@ class Training(msgspec.Struct, frozen=True, kw_only=True):
     settings: dict[str, Any] = {}
     # Lets `predict` and `backtest` read files laid out like the training data, with no options.
     columns: dict[str, str] = {}
+    intake: Intake | None = None  # What counts is its copy in a file: see `Bundle.intake`.
 
 
 class Probe(msgspec.Struct, frozen=True):

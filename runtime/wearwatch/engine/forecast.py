@@ -124,7 +124,9 @@ def forecast(
     trusted = ~(prognosis.warming_up | prognosis.out_of_range) & group.follows_surges
     surges = follow_surges(group.policy.surge, horizon, surge_tracks, lengths, ages, life.mean, trusted)
     due_in = rule.due_in(life, model_ages, prognosis.warming_up, prognosis.out_of_range)
-    steps = recent_steps([own.estimate or own.withheld for own in states], lengths, ages, getattr(model, "usual_step", 0.0))
+    steps = recent_steps(
+        [own.estimate or own.withheld for own in states], lengths, ages, getattr(model, "usual_step", 0.0)
+    )
     return Forecast(
         group,
         horizon,

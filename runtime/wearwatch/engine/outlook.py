@@ -112,7 +112,8 @@ class Outlook:
             return self._advise(
                 Action.KEEP_RUNNING,
                 None,
-                self._remarked(wording.NO_ESTIMATE) + (wording.caveat(self.mission()) if state.mission else ""),
+                self._remarked(wording.NO_ESTIMATE)
+                + (wording.caveat(self.mission()) if state.mission else ""),
             )
         if estimate.surge:
             return self._advise(Action.INSPECT, 0, self._surge_concern(estimate).message)

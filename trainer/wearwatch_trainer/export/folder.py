@@ -24,6 +24,7 @@ from wearwatch.bundle import (
     Training,
 )
 from wearwatch.errors import InputError, RunError
+from wearwatch.ingest.intake import INTAKE_FILE
 
 _PROBE_ROWS = 2
 
@@ -80,6 +81,8 @@ def write_bundle(
     files = {name: graph.content for name, graph in graphs.items()}
     files |= {name: _npz(arrays) for name, arrays in (tables or {}).items()}
     files |= {name: _json(document) for name, document in (documents or {}).items()}
+    if training and training.intake:
+        files[INTAKE_FILE], format_version = _json(training.intake), max(format_version, 3)
     manifest = Manifest(
         format_version=format_version,
         kind=kind,
