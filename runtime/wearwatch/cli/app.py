@@ -21,6 +21,13 @@ def run_command(arguments: Sequence[str]) -> int:
     except (InputError, RunError) as error:
         print(f"Error: {common.printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        print(
+            "Error: this computer ran out of memory. Give fewer files or a shorter period at a time, "
+            "or use a computer with more memory.",
+            file=sys.stderr,
+        )
+        return 1
     except SystemExit as ending:
         return ending.code if isinstance(ending.code, int) else 1
     return 0
