@@ -1,6 +1,6 @@
 """Measured figures as text, the same in a terminal and in a report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 
@@ -22,3 +22,8 @@ def flatten(metrics: Mapping[str, Any], prefix: str = "") -> list[tuple[str, obj
             flatten(value, f"{prefix}{name}.") if isinstance(value, Mapping) else [(f"{prefix}{name}", value)]
         )
     return rows
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """The first few of a user's names, for a sentence."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -68,11 +68,7 @@ def read_event_log(
 ) -> EventLog:
     """Read files as one log. `usual_unit` is for ages whose column names no unit, and for dates."""
     layout = layout or LogLayout()
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("A file is given twice, which would double its failures. Give each file once.")
-    files = [read_log_file(path, layout) for path in paths]
-    if len({file.is_dated for file in files}) > 1:
-        raise InputError("Some files have dates and others ages. Name columns of one kind with --age-column.")
+    files = read_log_files(paths, layout)
     notes = [note for file in files for note in file.notes]
     if files[0].is_dated:
         return _dated_log(files, layout, layout.time_unit or usual_unit or "day", notes)
@@ -80,7 +76,7 @@ def read_event_log(
         raise InputError("--since and --until are for logs by date. Give this one 'start' and 'end' rows.")
     named = next((file.unit for file in files if file.unit), None)
     unit = layout.time_unit or named or usual_unit or "time unit"
-    rows = [row for file in files for row in _cumulative(_in_unit(file, unit), notes)]
+    rows = [row for file in files for row in _cumulative(rows_in_unit(file, unit), notes)]
     records = []
     for asset, own, parts in _split(rows, layout):
         start, end = _stated_span(own)
@@ -92,7 +88,19 @@ def read_event_log(
     return EventLog(tuple(records), unit, notes=tuple(notes))
 
 
-def _in_unit(file: LogFile, unit: str) -> list[Row]:
+def read_log_files(paths: Sequence[Path], layout: LogLayout) -> list[LogFile]:
+    """All by date, or all by age."""
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("A file is given twice, which would double its failures. Give each file once.")
+    files = [read_log_file(path, layout) for path in paths]
+    if len({file.is_dated for file in files}) > 1:
+        raise InputError(
+            f"Some files have dates and others ages. Name columns of one kind with {layout.time_option}."
+        )
+    return files
+
+
+def rows_in_unit(file: LogFile, unit: str) -> list[Row]:
     factor = conversion_factor(file.unit or unit, unit)
     if factor is None:
         raise InputError(
@@ -132,8 +140,8 @@ def _dated_log(files: list[LogFile], layout: LogLayout, unit: str, notes: list[s
     # A file of maintenance often reaches further back than the file of failures.
     failing = [file for file in files if any(row.entry is Entry.FAILURE for row in file.rows)]
     recorded_from = min((row.when for file in failing for row in file.rows), default=first)
-    since = _instant(layout.since, "--since", layout) if layout.since else recorded_from
-    until = _instant(layout.until, "--until", layout) if layout.until else max(row.when for row in rows)
+    since = stated_instant(layout.since, "--since", layout) if layout.since else recorded_from
+    until = stated_instant(layout.until, "--until", layout) if layout.until else max(row.when for row in rows)
     if until < since:
         raise InputError("The log would end before it begins. Check --since and --until.")
     records, assumed_new = [], 0
@@ -158,7 +166,7 @@ def _dated_log(files: list[LogFile], layout: LogLayout, unit: str, notes: list[s
     return EventLog(tuple(records), unit, True, assumed_new, tuple(notes))
 
 
-def _instant(text: str, option: str, layout: LogLayout) -> float:
+def stated_instant(text: str, option: str, layout: LogLayout) -> float:
     instant = parse_instant(text, order=layout.date_order)
     if instant is None or (text.strip().isdigit() and len(text.strip()) < 8):
         raise InputError(f"{option} {excerpt(text)} is not a date. Write it like 2026-01-05.")

@@ -1,6 +1,7 @@
 """The rows of one file of a failure and maintenance log: who, when, and what happened."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -10,9 +11,10 @@ import numpy as np
 
 from wearwatch.arrays import Floats
 from wearwatch.errors import InputError, excerpt, suggestion
+from wearwatch.formatting import listed
 from wearwatch.ingest.histories import ASSET_COLUMNS, asset_names
 from wearwatch.ingest.tables import Table, column_key, read_table
-from wearwatch.ingest.times import DateOrder
+from wearwatch.ingest.times import DateOrder, parse_instant
 from wearwatch.units import seconds_per
 
 
@@ -39,7 +41,17 @@ _WORDS = {
 }
 _ENTRIES = {word: entry for entry, words in _WORDS.items() for word in words.split()}
 _FLAGS = dict.fromkeys(("1", "1.0", "true"), Entry.FAILURE) | dict.fromkeys(("0", "0.0", "false"), Entry.END)
-_EVENT_COLUMNS = ("event", "event_type", "type", "kind", "work_type", "order_type", "action", "status")
+_OTHER_NAMES = {"planned": Entry.REPLACED, "ignore": Entry.OTHER}  # In --means.
+_EVENT_COLUMNS = (
+    *("event", "event_type", "type", "kind", "work_type", "order_type", "action", "status"),
+    *("action_type", "maintenance_type", "activity_type", "event_code"),
+)
+_ASSET_COLUMNS = (
+    # A log's "id" numbers its work orders, not its assets.
+    *(name for name in ASSET_COLUMNS if name != "id"),
+    *("system", "equipment_id", "tag", "vehicle", "vehicle_id"),
+)
+ONLY_ASSET = "asset"  # Of a log that names none.
 _USAGE_WORDS = {"cycles": "cycle", "cycle": "cycle", "km": "km", "miles": "mile", "starts": "start"}
 _AGE_COLUMNS = (
     *(
@@ -59,6 +71,7 @@ _AGE_COLUMNS = (
 _DATE_COLUMNS = ("ts", "timestamp", "datetime", "date")
 _WHEN_COLUMNS = (*_AGE_COLUMNS, *_DATE_COLUMNS, "time", "hour", "day", "week", "month")
 _MOST_AT_ONCE = 10_000
+_MOST_CODES = 100  # With more, the column is free text.
 _LEAST_DATE = 19_000_101  # As digits alone; seconds since 1970 are more still.
 _EPOCH_OF_2001 = 1e9
 
@@ -77,6 +90,10 @@ class LogLayout:
     since: str | None = None  # The date from which failures were recorded...
     until: str | None = None  # ...and up to which.
     whole_asset: bool = False  # Do not tell components apart.
+    usual_asset_column: str | None = None  # That of the telemetry.
+    # The options that name the first two columns, for messages.
+    asset_option: str = "--asset-column"
+    time_option: str = "--age-column"
 
 
 @dataclass(frozen=True)
@@ -100,7 +117,7 @@ class LogFile:
 
 def read_log_file(path: Path, layout: LogLayout) -> LogFile:
     table = read_table(path)
-    column = table.require(layout.age_column, _WHEN_COLUMNS, "--age-column")
+    column = _when_column(table, layout)
     when, is_dated = _ages_or_dates(table, column, layout.date_order)
     notes: list[str] = []
     entries, component_column = _entries(table, layout, notes)
@@ -119,6 +136,20 @@ def read_log_file(path: Path, layout: LogLayout) -> LogFile:
         )
         rows += [read] * max(counts[row], 1)
     return LogFile(path, rows, is_dated, None if is_dated else _unit_of(column), notes)
+
+
+def _when_column(table: Table, layout: LogLayout) -> str:
+    """By its name, or else the only column of dates. Of several, such as raised and closed, none is guessed."""
+    if not (layout.age_column or table.find(*_WHEN_COLUMNS)):
+        dated = [
+            column
+            for column in table.columns
+            if not table.holds_numbers(column)
+            and any(parse_instant(table.texts(column)[0], order=order) for order in DateOrder)
+        ]
+        if len(dated) == 1:
+            return dated[0]
+    return table.require(layout.age_column, _WHEN_COLUMNS, layout.time_option)
 
 
 def _ages_or_dates(table: Table, column: str, order: DateOrder | None) -> tuple[Floats, bool]:
@@ -142,19 +173,20 @@ def _ages_or_dates(table: Table, column: str, order: DateOrder | None) -> tuple[
 
 
 def _assets(table: Table, layout: LogLayout, notes: list[str], taken: set[str | None]) -> list[str]:
-    # A log's "id" numbers its work orders, not its assets.
-    usual = [name for name in ASSET_COLUMNS if name != "id"] + ["system", "equipment_id", "tag", "vehicle"]
-    if column := table.choose(layout.asset_column, usual, "--asset-column"):
+    usual = list(_ASSET_COLUMNS)
+    if shared := layout.usual_asset_column:
+        usual.insert(len(usual) if column_key(shared) == "id" else 0, shared)
+    if column := table.choose(layout.asset_column, usual, layout.asset_option):
         return asset_names(table, column)
     taken = taken | {table.choose(layout.event_column, _EVENT_COLUMNS, "--event-column")}
     taken |= {table.find(name) for name in ("count", "restoration", "failure", "failed")}
     if others := [column for column in table.columns if column not in taken]:
         raise InputError(
             f"{table.path} has no column named 'asset'. If one of {excerpt(', '.join(others), 200)} names the "
-            "asset, pass it as --asset-column. If the log is of one asset, add a column 'asset'."
+            f"asset, pass it as {layout.asset_option}. If the log is of one asset, add a column 'asset'."
         )
     notes.append(f"{table.path.name} names no assets, so it is taken for the log of one.")
-    return ["asset"] * len(table)
+    return [ONLY_ASSET] * len(table)
 
 
 def _entries(table: Table, layout: LogLayout, notes: list[str]) -> tuple[list[Entry], str | None]:
@@ -171,17 +203,21 @@ def _entries(table: Table, layout: LogLayout, notes: list[str]) -> tuple[list[En
     cells = table.texts(column)
     # A column of 1 and 2 is some other code, in which 1 need not be a failure.
     known = (_FLAGS if all(cell.casefold() in _FLAGS for cell in cells) else _ENTRIES) | meanings
-    for row, cell in enumerate(cells):
-        if column_key(cell) not in known:
-            raise InputError(
-                f"{table.where(row)}: {excerpt(cell)} in column '{column}' is not a known event. Write failure, "
-                "pm, replaced, restored, start, end or other, or say what it means, as in --means WORD=failure."
-            )
+    if unknown := Counter(cell for cell in cells if column_key(cell) not in known):
+        first = next(iter(unknown))
+        codes = listed([f"{excerpt(code)} ({count:,})" for code, count in unknown.most_common()], _MOST_CODES)
+        raise InputError(
+            f"{table.where(list(cells).index(first))}: {excerpt(first)} in column '{column}' is not a known event. "
+            f"The unknown codes, with their rows: {codes}. Write failure, pm, replaced, restored, start, end or "
+            "other, or say what each means, as in --means WORD=failure."
+        )
     return [known[column_key(cell)] for cell in cells], component
 
 
 def _entry_named(name: str) -> Entry:
     names = [entry.name.lower() for entry in Entry]
+    if name.strip().casefold() in _OTHER_NAMES:
+        return _OTHER_NAMES[name.strip().casefold()]
     if name.strip().casefold() not in names:
         raise InputError(f"--means: '{name}' is not an event. {suggestion(name, names)}")
     return Entry[name.strip().upper()]
