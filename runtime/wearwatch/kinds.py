@@ -75,10 +75,20 @@ KINDS = {
 }
 
 
+COMPONENTS, COMPONENTS_FILE = "components", "components.json"
+
+
+@dataclass(frozen=True)
+class Components:
+    """No kind of its own, but a folder with a model for each component of a machine."""
+
+    models: dict[str, "Model"]
+
+
 @dataclass(frozen=True)
 class Model:
     bundle: Bundle
-    logic: Prognoser | Detector | Monitor[Any]
+    logic: Prognoser | Detector | Monitor[Any] | Components
 
     @property
     def kind(self) -> str:
@@ -100,4 +110,12 @@ def load_model(model: str | Path, device: Device = Device.CPU) -> Model:
 
 
 def model_in(bundle: Bundle) -> Model:
+    if bundle.manifest.kind == COMPONENTS:
+        folders = bundle.document(COMPONENTS_FILE, dict[str, str])
+        if not folders or any(Path(own).name != own or own == ".." for own in folders.values()):
+            raise ModelError(
+                f"{bundle.folder / COMPONENTS_FILE} must name folders beside it. Train the model again."
+            )
+        parts = {name: model_in(Bundle(bundle.folder / own, bundle.device)) for name, own in folders.items()}
+        return Model(bundle, Components(parts))
     return Model(bundle, import_module(kind_of(bundle).runtime).load(bundle))

@@ -13,6 +13,7 @@ class Status(StrEnum):
     WARMING_UP = "warming_up"
     STALE = "stale"
     OUT_OF_RANGE = "out_of_range"
+    STOPPED = "stopped"
 
 
 class Action(StrEnum):
@@ -62,12 +63,20 @@ class MissionOutlook(msgspec.Struct, frozen=True):
 class Excursion(msgspec.Struct, frozen=True, gc=False):
     """A detector's section of health."""
 
-    score: float
-    limit: float
+    score: float | None  # This and the limit are None while the machine stands.
+    limit: float | None
     active: bool  # The score is over the limit, and counts.
     sensors: tuple[str, ...]  # Those that contribute most, while it is active.
     status: Status
-    baseline: str
+    baseline: str | None
+
+
+class ComponentHealth(msgspec.Struct, frozen=True, gc=False):
+    asset: str  # The name under which it has its own health and alerts.
+    age: float | None
+    status: Status
+    rul: RemainingLife | None
+    advice: Advice
 
 
 class Health(msgspec.Struct, frozen=True, kw_only=True):

@@ -16,7 +16,7 @@ from wearwatch.envelopes import CloudEvent
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Event, Handover, Sample
 from wearwatch.kinds import KINDS
-from wearwatch.messages import Alert, Health
+from wearwatch.messages import Alert, ComponentHealth, Health
 from wearwatch.missions.published import PLAN_TOPIC, Published
 from wearwatch.topics import Topics
 from wearwatch.vitals import DaemonStatus
@@ -31,10 +31,12 @@ _FROM_THE_TOPIC = ("asset", "retained")
 def message_schemas() -> dict[str, Schema]:
     """By the message's name. Those of inputs give the documented form; the daemon reads looser ones too."""
     sections = dict(kind.section for kind in KINDS.values() if kind.section)
+    more = {name: _schema(resolve_name(own)) for name, own in sections.items()}
+    more["components"] = {"type": "object", "additionalProperties": _schema(ComponentHealth)}
     health = _schema(
         Health,
         without=("sections",),
-        more={name: _schema(resolve_name(own)) for name, own in sections.items()},
+        more=more,
     )
     sample = _schema(Sample, _FROM_THE_TOPIC, {"ts": _INSTANT})
     sample["properties"]["values"]["additionalProperties"] = {"type": ["number", "null"]}

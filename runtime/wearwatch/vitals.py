@@ -14,6 +14,7 @@ class ServedModel(msgspec.Struct, frozen=True):
     kind: str
     fingerprint: str
     provider: str | None  # The ONNX Runtime provider really in use.
+    counts_age: bool = False  # From the times of the readings, so that none need be sent.
 
 
 class Counters(msgspec.Struct, frozen=True):

@@ -25,7 +25,7 @@ def health_cells(health: Health) -> list[object]:
     return [
         health.asset,
         None if health.age is None else f"{health.age:,.6g}",
-        Text(health.status.value, "" if health.status is Status.OK else "yellow"),
+        Text(health.status.value, "" if health.status in (Status.OK, Status.STOPPED) else "yellow"),
         life and spoken(life.p50) + "+" * life.capped,
         life and f"{spoken(life.p05)} to {spoken(life.p95)}",
         action,

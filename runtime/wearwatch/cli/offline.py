@@ -71,7 +71,10 @@ def _plain_cells(health: Health) -> list[object]:
 
 def _score_cells(health: Health, section: str) -> list[object]:
     own: Excursion = health.sections[section]
-    return [f"{own.score:.3g}", f"{own.limit:.3g}", ", ".join(own.sensors)]
+    return [
+        *(None if figure is None else f"{figure:.3g}" for figure in (own.score, own.limit)),
+        ", ".join(own.sensors),
+    ]
 
 
 def only_group(groups: list[Group]) -> Group:

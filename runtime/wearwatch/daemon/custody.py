@@ -1,7 +1,7 @@
 """Passing assets from one daemon to another, and retiring them. The daemons are stopped meanwhile."""
 
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from wearwatch.clients.connection import connected
 from wearwatch.config import Config
 from wearwatch.daemon.link import LinkError
 from wearwatch.daemon.setup import dialer_for
+from wearwatch.engine import AssetState
 from wearwatch.engine.groups import is_named_by
 from wearwatch.errors import InputError, RunError, suggestion
 from wearwatch.storage.store import STATE_FILE, Store
@@ -87,8 +88,13 @@ def _existing(folder: Path) -> Store:
     return Store(folder)
 
 
-def _chosen(patterns: Sequence[str], known: Collection[str]) -> list[str]:
+def _chosen(patterns: Sequence[str], known: Mapping[str, AssetState]) -> list[str]:
+    """A machine takes its components along."""
     for pattern in patterns:
         if not any(is_named_by(asset, [pattern]) for asset in known):
             raise InputError(f"No asset is named '{pattern}'. {suggestion(pattern, known)}")
-    return [asset for asset in known if is_named_by(asset, patterns)]
+    return [
+        asset
+        for asset, own in known.items()
+        if any(is_named_by(name, patterns) for name in (asset, *(own.part_of or ())[:1]))
+    ]

@@ -33,7 +33,11 @@ class Setup:
 
     def served_models(self) -> list[ServedModel]:
         bundles = dict.fromkeys(model.bundle for group in self.groups for model in group.models)
-        return [ServedModel(own.name, own.manifest.kind, own.fingerprint, own.provider) for own in bundles]
+        counting = {model.bundle for group in self.groups if group.counts_age for model in group.models}
+        return [
+            ServedModel(own.name, own.manifest.kind, own.fingerprint, own.provider, own in counting)
+            for own in bundles
+        ]
 
     def succeeding(self, running: "Setup") -> "Setup":
         """This one, fit to take the running one's place. Sparkplug's sessions are kept where they can be."""

@@ -94,6 +94,8 @@ def as_sample(
 def note_true_age(state: AssetState, age: float, ts: float | None) -> None:
     """The rules count on from here. Without a time, from the next sample."""
     state.age_anchor, state.age_is_guessed = (age, ts), False
+    if state.tally:
+        state.tally.used, state.tally.is_guessed = None, False
     if state.scan and state.scan.values.get(AGE) and not age:
         del state.scan.values[AGE]  # It was the last life's.
 

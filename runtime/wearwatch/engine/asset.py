@@ -10,6 +10,7 @@ from wearwatch.alerts.policy import AlertPolicy
 from wearwatch.decisions.anomaly import NO_STREAK
 from wearwatch.engine import ordering
 from wearwatch.engine.groups import Group
+from wearwatch.engine.intake import HourMeter
 from wearwatch.engine.monitoring import Monitoring
 from wearwatch.engine.ordering import Behind
 from wearwatch.engine.outlook import STAYS_CLEAR, STAYS_DUE, Outlook, Verdict
@@ -39,6 +40,12 @@ class Asset:
         self.name, self.group, self.state = name, group, state
         self.outlook = Outlook(state, group.prognoser, group.policy) if group.prognoser else None
         self.watchings = [Watching(state, own, group.policy.anomaly) for own in group.detectors]
+        seconds, starts_new = seconds_per(group.unit) or 1.0, group.policy.sampling.starts_new
+        # With no model that goes by the age, nothing hangs on where it starts.
+        self.meter = group.intake and HourMeter(
+            state, group.intake, seconds, starts_new or not group.prognoser
+        )
+        self.components: dict[str, Asset] = {}
         self.monitoring = Monitoring(state, group)
         self.next_check: float | None = None
         self.has_new_time = False
@@ -49,6 +56,10 @@ class Asset:
     def adopt_model(self) -> None:
         """What another model remembered of the asset cannot be read by today's."""
         state = self.state
+        if not (self.group.intake and self.group.intake.running):
+            state.stopped = False
+        if self.group.intake is None:
+            state.tally = None
         if self.group.prognoser and state.track_model != self.group.fingerprint:
             if state.track:
                 self.flag("model", "The model was changed, so the asset is judged as if joined in mid-life.")
@@ -108,6 +119,15 @@ class Asset:
                 Event(self.name, EventType.USAGE, sample.age, state.ts), sample.age, state.ts
             )
         return self.settle(now)
+
+    def note_running(self, runs: bool, ts: float | None, now: float | None) -> list[Alert]:
+        """For readings that make no sample: they show that the sensors are alive, and whether the machine runs."""
+        state = self.state
+        was_doubted = state.stale or state.silent or state.order.late_in_a_row
+        state.stopped, state.sampled_at, state.order.late_in_a_row = not runs, now, 0
+        state.stale = state.silent = False
+        self.note_time(ts)
+        return self.settle(now) if was_doubted else []
 
     def follow_fall(self, verdict: Behind) -> list[Sample]:
         """Begin again where the age has fallen, and return the samples from there.

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, field
 from operator import attrgetter, itemgetter
+from typing import TypeAlias
 
 from wearwatch.engine.rejections import Cause, Rejection
 from wearwatch.engine.state import Estimate
 from wearwatch.engine.trend import TrendPoint
 from wearwatch.ingest.inputs import Event
 from wearwatch.messages import Alert, Health
+
+Step: TypeAlias = tuple[int, Health, Estimate | None]
 
 
 @dataclass
@@ -31,7 +34,7 @@ class Batch:
     latest_ts: float  # A later time comes from a wrong clock.
     each_sample: bool
     alerts: list[tuple[int, Alert]] = field(default_factory=list)
-    steps: list[tuple[int, Health, Estimate | None]] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
     events: list[tuple[int, Event]] = field(default_factory=list)
     trend: list[TrendPoint] = field(default_factory=list)
@@ -47,7 +50,7 @@ class Batch:
         return Outputs(
             [alert for _, alert in sorted(self.alerts, key=itemgetter(0))],
             changed,
-            sorted(self.rejections, key=attrgetter("position")),
+            sorted(dict.fromkeys(self.rejections), key=attrgetter("position")),
             [health for _, health, _ in self.steps],
             [estimate for _, _, estimate in self.steps],
             [event for _, event in sorted(self.events, key=itemgetter(0))],

@@ -44,6 +44,10 @@ def readings_of(samples: Sequence[Sample], names: tuple[str, ...]) -> Floats:
     return readings
 
 
+def readings_in(values: dict[str, float], names: tuple[str, ...]) -> list[float]:
+    return [values.get(own, math.nan) for own in _spellings(tuple(values), names)]
+
+
 @lru_cache(maxsize=256)
 def _spellings(sent: tuple[str, ...], names: tuple[str, ...]) -> list[str]:
     by_key = {column_key(key): key for key in sent}

@@ -4,9 +4,10 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 
-from wearwatch.engine import timers
+from wearwatch.engine import machines, timers
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.batch import Batch, Outputs
+from wearwatch.engine.components import component_asset
 from wearwatch.engine.forecast import reconsider
 from wearwatch.engine.groups import Group
 from wearwatch.engine.health import health_of
@@ -44,8 +45,10 @@ class Engine:
         for name, state in (states or {}).items():
             if self._bind(name, state):
                 self._timers.wake(name, -math.inf)  # Its alerts must follow today's models and policy.
+        for asset in list(self._assets.values()):
+            self._bind_components(asset)
         self.unserved = [name for name in states or () if name not in self._assets]  # No group names them.
-        for group in self.groups:
+        for group in {own.group for own in self._assets.values()}:
             stored = [
                 own.state.estimate
                 for own in self._assets.values()
@@ -62,7 +65,10 @@ class Engine:
         return self._assets[asset].state
 
     def health(self, asset: str) -> Health:
-        return health_of(self._assets[asset])
+        own = self._assets[asset]
+        if not own.components:
+            return health_of(own)
+        return machines.health(own, {part.name: health_of(part) for part in (own, *own.components.values())})
 
     def open_alerts(self) -> list[Alert]:
         return [alert for asset in self._assets.values() for alert in asset.state.alerts.open.values()]
@@ -79,17 +85,36 @@ class Engine:
         batch = Batch(now, now + _CLOCK_TOLERANCE_SECONDS if now and has_calendar else math.inf, each_sample)
         queues = self._queues(inputs, batch)
         changed = list(queues)
+        wholes = [own for own in changed if own.components] if each_sample else []
+        before = {part.name: health_of(part) for own in wholes for part in (own, *own.components.values())}
         self._empty(queues, batch)
+        if wholes:
+            batch.steps = machines.steps(wholes, batch.steps, before)
         if now is not None:
             for asset in changed:
                 if asset.has_new_time:
                     asset.state.timed_at, asset.has_new_time = now, False
                 self._set_timer(asset, now)
             changed += self._pass_time(now, len(inputs), batch)
-        return batch.outputs(list(dict.fromkeys([asset.name for asset in changed])))
+        names = [asset.name for asset in changed]
+        return batch.outputs(
+            list(dict.fromkeys(names + [own.state.part_of[0] for own in changed if own.state.part_of]))
+        )
+
+    def _bind_components(self, machine: Asset) -> None:
+        for name in machine.group.components:
+            own = component_asset(machine.name, name)
+            part = self._assets.get(own)
+            if part is None or part.state.part_of is None:
+                part = self._bind(own, AssetState(part_of=(machine.name, name)))
+            assert part is not None
+            machine.components[name] = part
 
     def _bind(self, name: str, state: AssetState) -> Asset | None:
-        group = next((group for group in self.groups if group.serves(name)), None)
+        machine, component = state.part_of or (name, None)
+        group = next((group for group in self.groups if group.serves(machine)), None)
+        if group and component:
+            group = group.components.get(component)
         if group is None:
             return None
         asset = self._assets[name] = Asset(name, group, state)
@@ -104,7 +129,10 @@ class Engine:
             return f"One daemon serves {MAX_ASSETS} assets at most. Split the fleet, or retire assets."
         if len(item.asset) > MAX_NAME_LENGTH:
             return f"The asset's name is over {MAX_NAME_LENGTH} characters long. Use a shorter one."
-        return self._bind(item.asset, AssetState()) or "No [[group]] in the configuration names this asset."
+        asset = self._bind(item.asset, AssetState())
+        if asset:
+            self._bind_components(asset)
+        return asset or "No [[group]] in the configuration names this asset."
 
     def _fed_by(self, gone: Offline, queues: dict[Asset, Queue]) -> list[Asset]:
         """The assets that it may turn out to concern, once their earlier inputs are taken."""
@@ -116,8 +144,15 @@ class Engine:
             ]
             return any(feed and feed.source == gone.source for feed in feeds)
 
-        named = [self._assets.get(gone.asset)] if gone.asset else self._assets.values()
-        return [asset for asset in named if asset and may_be_fed(asset)]
+        machine = self._assets.get(gone.asset)
+        named = (
+            [machine, *machine.components.values()]
+            if machine
+            else []
+            if gone.asset
+            else self._assets.values()
+        )
+        return [asset for asset in named if may_be_fed(asset)]
 
     def _queues(self, inputs: Sequence[Input], batch: Batch) -> dict[Asset, Queue]:
         queues: dict[Asset, Queue] = {}
@@ -129,6 +164,8 @@ class Engine:
             asset = self._assets.get(numbered[1].asset) or self._admit(numbered[1])
             if isinstance(asset, str):
                 batch.reject(numbered[0], Cause.UNKNOWN_ASSET, asset)
+            elif asset.components:
+                machines.share_out(asset, numbered, queues, batch)
             elif asset in queues:
                 queues[asset].append(numbered)
             else:

@@ -51,7 +51,7 @@ def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) ->
         state.mission = state.notice = None
         last_sampled = state.order.last_age
         asset.start_life(event.ts)
-        if last_sampled and asset.group.policy.sampling.age == "sent":
+        if last_sampled and asset.group.policy.sampling.age == "sent" and not asset.group.counts_age:
             state.order.old_life_from = max(_NEAR_THE_END * last_sampled, 2.0)
     elif event.is_whole_repair:
         if AlertKind.ABORT in state.alerts.open:

@@ -7,13 +7,16 @@ from fnmatch import fnmatchcase
 from itertools import chain
 from typing import Any, NamedTuple
 
+import msgspec
+
 from wearwatch.decisions.contract import LifeModifier, Monitor
 from wearwatch.decisions.maintenance import maintenance_rule
 from wearwatch.decisions.policy import Policy
 from wearwatch.engine.columns import packed
 from wearwatch.engine.wording import unmet_risk_limit
 from wearwatch.errors import InputError
-from wearwatch.kinds import Model
+from wearwatch.ingest.intake import Intake
+from wearwatch.kinds import Components, Model
 from wearwatch.messages import AlertKind
 from wearwatch.sensors.contract import (
     REMAINING_LIFE,
@@ -21,6 +24,7 @@ from wearwatch.sensors.contract import (
     Detector,
     Explainer,
     Prognoser,
+    SensorModel,
     declaration_of,
 )
 from wearwatch.sensors.first_to_end import FirstToEnd
@@ -39,8 +43,13 @@ class Group:
     """Assets whose names match one of `patterns`, and the models that serve them."""
 
     def __init__(
-        self, models: Sequence[Model], policy: Policy | None = None, patterns: Sequence[str] = ("*",)
+        self,
+        models: Sequence[Model],
+        policy: Policy | None = None,
+        patterns: Sequence[str] = ("*",),
+        intake: Intake | None = None,
     ) -> None:
+        """`intake` takes the place of the one that the models carry."""
         self.models = tuple(models)
         self.policy = policy or Policy()
         self.patterns = tuple(patterns)
@@ -49,8 +58,13 @@ class Group:
         self.monitors: dict[str, Monitor[Any]] = {}
         self.modifier: tuple[str, LifeModifier] | None = None
         detectors: list[tuple[Detector, str]] = []
+        self.components: dict[str, Group] = {}
         for model in models:
-            if isinstance(model.logic, Detector) and not isinstance(model.logic, Prognoser):
+            if isinstance(model.logic, Components):
+                self.components = {
+                    name: Group([own], policy, (), intake) for name, own in model.logic.models.items()
+                }
+            elif isinstance(model.logic, Detector) and not isinstance(model.logic, Prognoser):
                 detectors.append((model.logic, model.bundle.fingerprint))
             elif not isinstance(model.logic, Prognoser):
                 self.monitors[model.kind] = model.logic
@@ -67,12 +81,27 @@ class Group:
         self.inputs = tuple(self.prognoser.inputs) if self.prognoser else ()
         self.new_track = packed(self.prognoser.new_state()) if self.prognoser else b""
         units = [self.prognoser.unit] if self.prognoser else [own.time_unit for own in self.monitors.values()]
-        self.unit: str = next(filter(None, [*units, *(own.unit for own, _ in detectors)]), "cycle")
+        parts = self.components.values()
+        self.unit: str = next(
+            filter(None, [*units, *(own.unit for own, _ in detectors), *(own.unit for own in parts)]), "cycle"
+        )
         self.detectors = [_bound(own, fingerprint, self.unit) for own, fingerprint in detectors]
         self.reads_sensors = bool(self.prognoser or detectors)
-        self.readings = tuple(dict.fromkeys(chain(self.inputs, *(own.inputs for own in self.detectors))))
+        self.readings: tuple[str, ...] = tuple(
+            dict.fromkeys(
+                chain(self.inputs, *(own.inputs for own in self.detectors), *(own.readings for own in parts))
+            )
+        )
         # Where no model goes by the age, a sample may come without one, and is this much older than the last.
         self.step_without_age = detectors[0][0].usual_step if detectors and not units else None
+        self.intake = (intake or _shared_intake(models)) if self.reads_sensors else None
+        self.counts_age: bool = bool(self.intake and self.intake.usual_step) or any(
+            own.counts_age for own in parts
+        )
+        if self.counts_age and not seconds_per(self.unit):
+            raise InputError(
+                f"Dates cannot be counted in {self.unit}s, the unit of the model. Train it on the dated export."
+            )
         if self.policy.sampling.age == "elapsed" and not seconds_per(self.unit):
             raise InputError(
                 f'sampling.age = "elapsed" needs a model that counts time, and this one counts {self.unit}s. '
@@ -95,7 +124,7 @@ class Group:
                 rule = maintenance_rule(model.logic, self.policy, getattr(model.logic, "cap", math.inf))
                 if rule.risk_limit != rule.policy.risk_limit:
                     return unmet_risk_limit(rule, model.bundle.name, self.unit)
-        return None
+        return next(filter(None, map(Group.warning, self.components.values())), None)
 
 
 def is_named_by(asset: str, patterns: Sequence[str]) -> bool:
@@ -109,6 +138,24 @@ def _joined_prognoser(models: Sequence[Model]) -> tuple[Prognoser | None, str]:
         return found[0] if found else (None, "")
     found.sort(key=lambda own: (declaration_of(own[0]) is not REMAINING_LIFE, own[1]))
     return FirstToEnd([own for own, _ in found]), "+".join(own for _, own in found)
+
+
+def _shared_intake(models: Sequence[Model]) -> Intake | None:
+    """All get the same samples. Where a model goes by the age, it alone says how that is counted."""
+    readers = [own for own in models if isinstance(own.logic, SensorModel)]
+    carried = [getattr(own.bundle, "intake", None) or Intake() for own in readers]
+    if all(own == Intake() for own in carried):
+        return None
+    rules = {own.rule: own.running for own in carried if own.rule}
+    aged = [own for own, model in zip(carried, readers, strict=True) if isinstance(model.logic, Prognoser)]
+    by_running = {bool(own.rule) for own in aged if own.usual_step} | {bool(rules)}
+    if len(rules) > 1 or len(by_running) > 1 or len({own.every for own in carried}) > 1:
+        raise InputError(
+            f"{' and '.join(own.bundle.name for own in readers)} would serve the same assets, but were not trained "
+            "with the same --running and --every. Train them alike."
+        )
+    counted = [own for own in aged or carried if own.usual_step]
+    return msgspec.structs.replace((counted or [Intake()])[0], running=next(iter(rules.values()), None))
 
 
 def _bound(model: Detector, fingerprint: str, unit: str) -> BoundDetector:

@@ -15,7 +15,7 @@ from wearwatch.decisions.policy import Policy
 from wearwatch.engine import wording
 from wearwatch.engine.forecast import Forecast
 from wearwatch.engine.mission_watch import abort_grounds, mission_outlook, must_abort
-from wearwatch.engine.quality import doubt
+from wearwatch.engine.quality import doubt, silence
 from wearwatch.engine.state import AssetState, Estimate
 from wearwatch.messages import (
     Action,
@@ -68,6 +68,8 @@ class Outlook:
 
     def status(self) -> Status:
         estimate = self._state.estimate
+        if self._state.stopped and not silence(self._state):
+            return Status.STOPPED
         if doubted := doubt(self._state):
             return Status.STALE if doubted[0] in ("stale", "late") else Status.OUT_OF_RANGE
         return Status.OK if estimate and not estimate.warming_up else Status.WARMING_UP
@@ -177,7 +179,8 @@ class Outlook:
 
     def _remarked(self, sentence: str) -> str:
         remark = self.remarks and self.remark()
-        return f"{remark.sentence} {sentence}".lstrip() if remark else sentence
+        sentence = f"{remark.sentence} {sentence}".lstrip() if remark else sentence
+        return f"{wording.STOPPED} {sentence}" if self._state.stopped else sentence
 
     def _maintenance_advice(self, estimate: Estimate) -> Advice:
         rule = self._rule(estimate)

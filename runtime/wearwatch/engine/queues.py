@@ -1,14 +1,12 @@
 """One asset's inputs in a batch: whatever is not its next sample is dealt with here, in order."""
 
-from collections import deque
-from typing import TypeAlias
-
 import msgspec
 
 from wearwatch.engine import assembly, ordering
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.batch import Batch
 from wearwatch.engine.events import take_event
+from wearwatch.engine.metering import Queue, metered_run
 from wearwatch.engine.ordering import Behind
 from wearwatch.engine.rejections import Cause, Refusal
 from wearwatch.engine.runs import Run, fail
@@ -18,14 +16,17 @@ from wearwatch.ingest.inputs import Event, EventType, Input, Sample
 from wearwatch.ingest.readings import AGE, Offline, Readings
 from wearwatch.ingest.times import format_instant
 
-# None stands for the end of the time for joining readings.
-Queue: TypeAlias = deque[tuple[int, Input | None]]
+__all__ = ["Queue", "next_run"]
 
 
 def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
     """Take what stands before the asset's next run of rising samples, and return that run."""
     state = asset.state
     while queue:
+        if asset.meter and (run := metered_run(asset, asset.meter, queue, batch)):
+            return run
+        if not queue:
+            break
         position, item = queue.popleft()
         is_joining = state.scan and state.scan.changed
         # The broker may still hold the last sample of an earlier life.
@@ -36,6 +37,8 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
         ):
             run = Run(asset, [position], [item])
             while queue and type(following := queue[0][1]) is Sample and following.age > item.age:
+                if asset.meter and not asset.meter.runs(following.values):
+                    break
                 item = following
                 run.positions.append(queue.popleft()[0])
                 run.samples.append(item)
@@ -78,7 +81,12 @@ def _take_other(asset: Asset, position: int, item: Input | None, queue: Queue, b
 
 def _close_scan(asset: Asset, position: int, readings: Readings, queue: Queue, batch: Batch) -> None:
     """No one message is at fault for a scan with no age, so the asset is flagged."""
-    if AGE in readings.values or asset.group.policy.sampling.age != "sent" or asset.group.step_without_age:
+    if (
+        AGE in readings.values
+        or asset.group.policy.sampling.age != "sent"
+        or asset.group.step_without_age
+        or asset.group.counts_age
+    ):
         queue.appendleft((position, readings))
     else:
         asset.flag("age", assembly.NO_AGE, 1)
@@ -91,12 +99,14 @@ def _take_readings(asset: Asset, position: int, readings: Readings, queue: Queue
         asset.flag_future(readings.ts)
         batch.add(position, asset.settle(batch.now))
         readings = msgspec.structs.replace(readings, ts=None)
-        if group.policy.sampling.age == "elapsed":
+        if group.policy.sampling.age == "elapsed" or group.counts_age:
             raise Refusal(Cause.REFUSED, "The sample is dated in the future, so its age is not known.")
     if readings.on_change:
         assembly.join(state, readings, group.policy.sampling, batch.now)
         if not group.policy.sampling.join_seconds:
             queue.appendleft((position, None))
+    elif asset.meter and not asset.meter.runs(readings.values):
+        batch.add(position, asset.note_running(False, readings.ts, batch.now))
     elif sample := assembly.as_sample(
         state, readings, group.policy.sampling, group.unit, batch.now, group.step_without_age
     ):

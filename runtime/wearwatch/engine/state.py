@@ -125,6 +125,19 @@ class Scan(msgspec.Struct):
     due_at: float | None = None  # When the daemon's clock makes a sample of them.
 
 
+class Tally(msgspec.Struct, omit_defaults=True):
+    """For a model with an intake: the running time, and the readings that wait to be averaged."""
+
+    ts: float | None = None  # Of the last reading...
+    ran: bool = False  # ...and whether the machine ran then.
+    held: dict[str, float] = {}  # The last values of the running rule's columns.
+    used: float | None = None  # The age in seconds. None where it is to be taken from `age_anchor`.
+    is_guessed: bool = False
+    sums: dict[str, tuple[float, int]] = {}  # With their counts.
+    last: tuple[float, float | None] | None = None  # The age and time of the last reading in `sums`.
+    due_at: float | None = None  # When the daemon's clock makes a sample of them.
+
+
 class AssetState(msgspec.Struct, omit_defaults=True):
     age: float | None = None
     ts: float | None = None  # The latest time in the data.
@@ -156,6 +169,9 @@ class AssetState(msgspec.Struct, omit_defaults=True):
     withheld: Estimate | None = (
         None  # In place of `estimate`, while the model cannot tell remaining life yet.
     )
+    tally: Tally | None = None
+    stopped: bool = False
+    part_of: tuple[str, str] | None = None  # The machine, and this component's name in it.
 
     @property
     def latest(self) -> Estimate | None:

@@ -13,7 +13,7 @@ _BACKLOG_SECONDS = 60.0  # After a start, for what the broker has kept to arrive
 
 def next_due_at(asset: Asset, follow_calendar: bool) -> float:
     state, due = asset.state, _stale_at(asset)
-    if state.mission or state.scan or state.alerts.shelves:
+    if state.mission or state.scan or state.tally or state.alerts.shelves:
         due = min(
             due, _silent_at(asset), scan_due_at(asset), *(own.until for own in state.alerts.shelves.values())
         )
@@ -33,8 +33,9 @@ def note_time(asset: Asset, now: float, follow_calendar: bool) -> bool:
 
 
 def scan_due_at(asset: Asset) -> float:
-    scan = asset.state.scan
-    return math.inf if scan is None or scan.due_at is None else scan.due_at
+    """When readings that wait to be joined or averaged make a sample."""
+    waiting = (asset.state.scan, asset.state.tally)
+    return min((own.due_at for own in waiting if own and own.due_at is not None), default=math.inf)
 
 
 def _stale_at(asset: Asset) -> float:

@@ -62,19 +62,25 @@ class Watching:
         score = self.watch.score
         if silence(self._state):
             return Status.STALE
+        if self._state.stopped:
+            return Status.STOPPED
         if score and score.causes:
             return Status.OUT_OF_RANGE
         return Status.OK if score and not score.warming_up else Status.WARMING_UP
 
     def finding(self) -> Finding:
-        score = self.watch.score
-        section = score and Excursion(
-            tidy(score.value),
-            tidy(score.limit),
-            score.active,
-            tuple(own.sensor for own in score.moved),
-            self.status(),
-            score.baseline.value,
+        score = None if self._state.stopped else self.watch.score
+        section = (
+            Excursion(None, None, False, (), self.status(), None)
+            if score is None
+            else Excursion(
+                tidy(score.value),
+                tidy(score.limit),
+                score.active,
+                tuple(own.sensor for own in score.moved),
+                self.status(),
+                score.baseline.value,
+            )
         )
         action, reason = self._advice(score)
         due_in = None if action is Action.KEEP_RUNNING else 0
@@ -88,6 +94,12 @@ class Watching:
             return Action.REPAIR, wording.FAILED
         if silent := silence(state):
             return Action.INSPECT, f"{alert.message} {silent[1]}" if alert else silent[1]
+        if state.stopped:
+            return (
+                (Action.INSPECT, f"{alert.message} {wording.STOPPED}")
+                if alert
+                else (Action.KEEP_RUNNING, wording.STOPPED)
+            )
         unread = f" {faults_in_words(score.causes)}" if score and score.causes else ""
         if score and score.active:
             return Action.INSPECT, wording.anomaly(score) + unread

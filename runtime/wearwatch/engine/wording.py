@@ -11,6 +11,7 @@ from wearwatch.sensors.contract import Baseline
 from wearwatch.units import amount, deadline, spoken
 
 FAILED = "The asset has failed, and has not been restored since."
+STOPPED = "The machine is stopped."
 NO_ESTIMATE = "There is no estimate yet."
 TOO_FEW = "There are too few samples yet for a firm estimate. "
 PARTLY_WATCHED = "The asset cannot be watched in full."

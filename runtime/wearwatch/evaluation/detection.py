@@ -47,8 +47,8 @@ def _track(history: History, sections: list[Excursion], changes: list[Alert]) ->
     )
     return ScoreTrack(
         history,
-        np.array([own.score for own in sections]),
-        np.array([own.limit for own in sections]),
+        np.array([own.score for own in sections], np.float64),
+        np.array([own.limit for own in sections], np.float64),
         np.array([own.active for own in sections]),
         np.array([own.status is Status.WARMING_UP for own in sections]),
         [own.sensors for own in sections],

@@ -1,7 +1,8 @@
 // The sections of a health message. One that is not listed here is shown field by field.
 
+import { query } from "./api.js";
 import { facts, h, panel, table } from "./dom.js";
-import { amount, chance, due, duration, figure, instant, intervalWords, label, lifeWords, percent, spoken } from "./words.js";
+import { adviceWords, amount, chance, due, duration, figure, instant, intervalWords, label, lifeWords, percent, spoken } from "./words.js";
 
 const NOT_SECTIONS = ["schema", "asset", "ts", "age", "status", "rul", "advice"];
 const RISKS = {
@@ -36,6 +37,7 @@ const BASELINES = {
 };
 
 function anomaly(own) {
+  if (own.score == null) return h("p.quiet", {}, own.status === "stopped" ? "The machine is stopped." : "No sample has come yet.");
   const verdict = own.active ? "Over the limit" : own.status === "warming_up" ? "Too few samples to tell" : "Under the limit";
   return [
     h("p.headline", {}, verdict),
@@ -47,6 +49,14 @@ function anomaly(own) {
     own.baseline === "own_apart" && cautions(["Its first samples were unlike the training data. A fault that it had from the start would not show."]),
     own.status === "out_of_range" && cautions(["Some sensors cannot be used, and are not watched."]),
   ];
+}
+
+function components(own) {
+  const row = ([name, part]) => [
+    h("a", { href: `#${query({ asset: part.asset })}` }, h("bdi", {}, name)),
+    adviceWords(part.advice), part.rul ? lifeWords(part.rul) : "–", figure(part.age) ?? "–", label(part.status),
+  ];
+  return table(["Component", "Advice", "Life left", "Age", "Data"], Object.entries(own).map(row));
 }
 
 function pm(own, health) {
@@ -130,6 +140,7 @@ export function anyValue(value, name = label) {
 
 const KNOWN = new Map([
   ["mission", ["Mission", mission]],
+  ["components", ["Components", components]],
   ["anomaly", ["Anomaly", anomaly]],
   ["pm", ["Preventive maintenance", pm]],
   ["inspection", ["Inspection", inspection]],
