@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import msgspec
 
 from wearwatch.errors import ModelError
+from wearwatch.ingest.folders import files_in
 from wearwatch.ingest.intake import Intake
 
 FORMAT_VERSION = 3
@@ -57,10 +58,12 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def hash_files(paths: Iterable[Path]) -> str:
-    """One SHA-256 over the training files, for the manifest."""
+    """One SHA-256 over the training files and those in its folders, for the manifest."""
     digest = hashlib.sha256()
-    for path in paths:
-        digest.update(path.read_bytes())
+    for path in files_in(paths):
+        with path.open("rb") as file:
+            while chunk := file.read(1 << 20):
+                digest.update(chunk)
     return digest.hexdigest()
 
 

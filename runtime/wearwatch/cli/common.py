@@ -43,7 +43,10 @@ Credit = Annotated[str | None, typer.Option(help="Whose data this is, for the ma
 PlotFile = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Write a plot: .png, .svg or .pdf.")
 ]
-DataFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="C-MAPSS text, CSV or .xlsx.")]
+DataFiles = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="CSV, Parquet, .xlsx or C-MAPSS text, or a folder of these."),
+]
 AssetColumn = Annotated[
     str | None, typer.Option(help="The column that names the asset. Default: by its name.")
 ]

@@ -4,11 +4,52 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from wearwatch.cli import common
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.ingest.histories import Layout
+
+
+def _named(metavar: str, description: str) -> Any:
+    return typer.Option(metavar=metavar, help=description)
+
+
+TimeColumn = Annotated[
+    str | None, _named("COLUMN", "Go by this column of dates, even where the file has a column of ages.")
+]
+TagColumn = Annotated[
+    str | None,
+    _named(
+        "COLUMN",
+        "In a file with a row for each reading: the column that names the sensor. Default: by its name.",
+    ),
+]
+ValueColumn = Annotated[
+    str | None, _named("COLUMN", "In such a file: the column that holds the reading. Default: by its name.")
+]
+QualityColumn = Annotated[
+    str | None,
+    _named("COLUMN", "A reading counts as missing unless this column says it is good. Default: by its name."),
+]
+GoodQuality = Annotated[
+    list[str] | None,
+    _named("CODE", "A quality that means good. May be repeated. Default: Good, OK, true and 192."),
+]
+MissingWord = Annotated[
+    list[str] | None,
+    _named("WORD", "A word or number that stands for no reading, such as -9999. May be repeated."),
+]
+AssetFromTag = Annotated[
+    str | None,
+    _named("PATTERN", "Where a tag or column name holds the asset: '{asset}.{tag}' for Pump7.Vibration."),
+]
+AssetFromName = Annotated[
+    str | None,
+    _named("PATTERN", "Where a file's name holds the asset: 'pump_{asset}_*' for pump_7_march.csv."),
+]
 
 
 @dataclass(frozen=True)
@@ -21,11 +62,33 @@ class Reading:
     time_unit: common.TimeUnit = None
     date_order: common.DateOrderOption = None
     ignore: common.Ignore = None
+    time_column: TimeColumn = None
+    tag_column: TagColumn = None
+    value_column: ValueColumn = None
+    quality_column: QualityColumn = None
+    good_quality: GoodQuality = None
+    missing_word: MissingWord = None
+    asset_from_tag: AssetFromTag = None
+    asset_from_name: AssetFromName = None
 
     @property
     def layout(self) -> Layout:
-        columns = (self.asset_column, self.age_column, self.failed_column)
-        return Layout(*columns, self.time_unit, self.date_order, tuple(self.ignore or ()))
+        return Layout(
+            asset_column=self.asset_column,
+            age_column=self.age_column,
+            failed_column=self.failed_column,
+            time_unit=self.time_unit,
+            date_order=self.date_order,
+            ignore=tuple(self.ignore or ()),
+            time_column=self.time_column,
+            tag_column=self.tag_column,
+            value_column=self.value_column,
+            quality_column=self.quality_column,
+            good_quality=tuple(self.good_quality or ()),
+            missing=tuple(self.missing_word or ()),
+            asset_from_tag=self.asset_from_tag,
+            asset_from_name=self.asset_from_name,
+        )
 
 
 @dataclass(frozen=True)

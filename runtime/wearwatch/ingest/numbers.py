@@ -2,7 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 _MISSING = frozenset(
     {
@@ -34,6 +40,29 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_MAY_SETTLE_MARK = re.compile(rf"(?!{_EITHER_WAY.pattern}$)[^:.,]*[.,][^:]*$")
+# What historians, OPC servers and spreadsheets write where a reading should be, without spaces or signs.
+_NO_READING = re.compile(
+    r"(bad|uncertain|comm(s|unications?)?(fail|err|loss|lost)|nogood).*|(io)?time(d)?out|shutdown|intfshut"
+    r"|ptcreated|scanoff|(calc|sensor|device|equip|input|io)?(fail(ed|ure)?|fault|err(or)?)|calcoff|configure"
+    r"|(over|under)(range|flow)|outofrange|outofserv(ice)?|no(data|sample|result|value|signal)|notconnect(ed)?"
+    r"|disconnected|offline|arcoffline|unitdown|invalid(data|float)?|questionable|unknown|undefined|unavailable"
+    r"|notavailable|tagnotfound|accdenied|stale|nat"
+)
+_SWITCHES = dict.fromkeys(("on", "true", "yes", "running", "run", "started", "open", "active"), 1.0)
+_SWITCHES |= dict.fromkeys(("off", "false", "no", "stopped", "stop", "closed", "inactive"), 0.0)
+_PARSED = np.dtype([("value", np.float64), ("kind", np.uint8)])
+
+
+class Kind(IntEnum):
+    """What a cell in a column of readings holds."""
+
+    NUMBER = 0
+    BLANK = 1
+    MISSING = 2  # A word that any table may have for it, such as "n/a".
+    FAULT = 3  # A historian's reason for having no reading, such as "I/O Timeout".
+    SWITCH = 4  # "On" or "Off", with the value 1 or 0.
+    TEXT = 5
 
 
 def is_missing(text: str) -> bool:
@@ -73,9 +102,59 @@ def reads_either_way(text: str) -> bool:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark of the first cell that can be read in only one way."""
-    for cell in cells:
-        if "," in cell or "." in cell:
-            readable = [decimal for decimal in ".," if parse_number(cell, decimal) is not None]
-            if len(readable) == 1:
-                return readable[0]
+    for cell in filter(_MAY_SETTLE_MARK.match, cells):
+        readable = [decimal for decimal in ".," if parse_number(cell, decimal) is not None]
+        if len(readable) == 1:
+            return readable[0]
     return None
+
+
+@lru_cache(maxsize=1024)
+def parse_cell(text: str, decimal: str = ".", missing: tuple[str, ...] = ()) -> tuple[float, Kind]:
+    """`missing` are the user's own words for no reading, in lower case."""
+    word = text.casefold()
+    if word in ("", "nan"):
+        return math.nan, Kind.BLANK
+    value = math.nan if word in missing else parse_number(text, decimal)
+    if value is not None:
+        value = math.nan if value in map(_float_or_nan, missing) else value
+        return value, Kind.MISSING if math.isnan(value) else Kind.NUMBER
+    if word in _SWITCHES:
+        return _SWITCHES[word], Kind.SWITCH
+    is_fault = re.match(r"#[a-z]|#+$|\*+$|\?+$", word) or _NO_READING.fullmatch(re.sub(r"[\W_]", "", word))
+    return math.nan, Kind.FAULT if is_fault else Kind.TEXT
+
+
+def parse_cells(cells: Sequence[str], decimal: str, missing: tuple[str, ...] = ()) -> NDArray[Any]:
+    """`parse_cell` of each, as records of "value" and "kind". Plain numbers take a short cut."""
+    joined = "\0".join(cells)
+    if decimal == ",":
+        joined = joined.replace(".", "?").replace(",", ".")
+    plain = joined.replace("_", "?").split("\0") if decimal == "," or "_" in joined else cells
+    try:
+        values = np.fromiter(map(float, plain), np.float64, len(cells))
+    except ValueError:
+        values = np.fromiter(map(_float_or_nan, plain), np.float64, len(cells))
+    parsed = typed_cells(values, missing)
+    for row in np.flatnonzero(parsed["kind"]).tolist():
+        parsed[row] = parse_cell(cells[row], decimal, missing)
+    return parsed
+
+
+def typed_cells(values: NDArray[Any], missing: tuple[str, ...] = ()) -> NDArray[Any]:
+    """As `parse_cells`, for cells that are numbers already."""
+    parsed = np.zeros(len(values), _PARSED)
+    parsed["value"] = values
+    parsed["kind"][np.isnan(values)] = Kind.BLANK
+    parsed[np.isinf(values) | np.isin(values, [_float_or_nan(own) for own in missing])] = (
+        math.nan,
+        Kind.MISSING,
+    )
+    return parsed
+
+
+def _float_or_nan(text: str) -> float:
+    try:
+        return float(text) if text else math.nan
+    except ValueError:
+        return math.nan

@@ -3,19 +3,25 @@
 import csv
 import io
 import re
-import unicodedata
 import zipfile
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain, repeat
 from pathlib import Path
 
 from wearwatch.errors import InputError
+from wearwatch.ingest import columnar
 from wearwatch.ingest import text as text_files
+from wearwatch.ingest.cells import Block
+from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.numbers import is_number
 
 _WHITESPACE = " "
 _SNIFFED_LINES = 200
+_EDGE_LINES = 400  # At each end of a file, where titles, units and totals stand.
+_LARGE_TEXT = 40_000_000  # Characters. Up to here PyArrow saves less time than its memory is worth.
 
 
 @dataclass(frozen=True)
@@ -25,38 +31,130 @@ class Rows:
     delimiter: str | None  # None for a workbook.
 
 
+@dataclass(frozen=True)
+class Grid:
+    """Lines from the middle of a file that all have the same number of cells, split straight into columns."""
+
+    columns: list[Block]
+    lines: range
+    delimiter: str
+
+    def rows(self) -> Rows:
+        rows = Rows([], [], self.delimiter)
+        for line, *cells in zip(self.lines, *(column.texts() for column in self.columns), strict=True):
+            _keep(rows, cells, line)
+        return rows
+
+
 def read_rows(path: Path) -> Rows:
-    content = text_files.read_content(path)
-    if content.startswith(b"PK\x03\x04"):
-        return _workbook_rows(content, path)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    notes = Notes()
+    rows = joined(read_parts(path, notes))
+    notes.tell()
+    return rows
+
+
+def joined(parts: Iterable[Rows | Grid]) -> Rows:
+    each = [part.rows() if isinstance(part, Grid) else part for part in parts]
+    cells, lines = [row for own in each for row in own.cells], [line for own in each for line in own.lines]
+    return Rows(cells, lines, each[0].delimiter if each else None)
+
+
+def read_parts(path: Path, notes: Notes) -> Iterator[Rows | Grid]:
+    """The file a part at a time, since rows of strings take twenty times its size."""
+    held = None if path.is_file() else [text_files.read_content(path)]  # A pipe can be read only once.
+
+    def chunks() -> Iterable[bytes]:
+        return held or text_files.read_chunks(path)
+
+    start = next(iter(chunks()), b"")
+    if start.startswith(b"PK\x03\x04"):
+        return iter([_workbook_rows(b"".join(chunks()), path)])
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{path} is an old or locked Excel workbook. Save it as .xlsx or CSV, with no password."
         )
-    text = _plain(text_files.decode_text(content, path))
-    if declared := re.match(r'"?sep=(.)"?.*', text):
-        return _text_rows(text[declared.end() :], declared[1], path)
-    return _text_rows(text, _sniff_delimiter(text), path)
+    pieces = map(text_files.plain, text_files.decode_pieces(chunks, path, notes))
+    head = next(pieces, "")
+    while head.count("\n") < _EDGE_LINES and (more := next(pieces, None)) is not None:
+        head += more
+    if declared := re.match(r'"?sep=(.)"?.*', head):
+        return _text_parts(head[declared.end() :], pieces, declared[1], path)
+    return _text_parts(head, pieces, _sniff_delimiter(head), path)
 
 
-def _text_rows(text: str, delimiter: str, path: Path) -> Rows:
+def _text_parts(head: str, others: Iterator[str], delimiter: str, path: Path) -> Iterator[Rows | Grid]:
+    cut = len(head) - len(head.split("\n", _EDGE_LINES)[-1])
+    pieces = chain([head[:cut]], _with_short_end(chain([head[cut:]], others)))
+    line, size = 1, 0
+    for text in pieces:
+        size += len(text)
+        columns = None
+        if line > 1 and delimiter != _WHITESPACE and text.endswith("\n"):
+            columns = _columns(text, delimiter, is_large=size > _LARGE_TEXT)
+        if columns:
+            yield Grid(columns, range(line, line + columns[0].size), delimiter)
+            line += columns[0].size
+        else:
+            rows, line = _text_rows(text, pieces, line, delimiter, path)
+            yield rows
+
+
+def _with_short_end(pieces: Iterator[str]) -> Iterator[str]:
+    """The last lines come by themselves, and with no line feed at their end."""
+    last = ""
+    for text in pieces:
+        if len(text) > len(last) // 2 > 0:
+            yield last
+            last = ""
+        last += text
+    *body, end = last.rstrip("\n").rpartition("\n")
+    yield from filter(None, ("".join(body), end))
+
+
+def _columns(text: str, delimiter: str, *, is_large: bool) -> list[Block] | None:
+    """None unless every line is one row, and all are as wide."""
+    if is_large and (columns := columnar.split_text(text, delimiter)):
+        return columns
+    if '"' in text:
+        return None
+    lines = text[:-1].split("\n")
+    if len(counts := set(map(str.count, lines, repeat(delimiter)))) > 1:
+        return None
+    cells, width = delimiter.join(lines).split(delimiter), counts.pop() + 1
+    if not _is_bare(text, delimiter):
+        cells = list(map(str.strip, cells))
+    return [Block.of(cells[column::width]) for column in range(width)]
+
+
+def _is_bare(text: str, delimiter: str) -> bool:
+    return text.isascii() and not any(char in text for char in " \t\f\v" if char != delimiter)
+
+
+def _text_rows(text: str, further: Iterator[str], line: int, delimiter: str, path: Path) -> tuple[Rows, int]:
+    """The rows, and the line that comes next. A quote that is still open goes on into `further`."""
     rows = Rows([], [], delimiter)
-    is_bare = text.isascii() and not any(char in text for char in " \t\f\v" if char != delimiter)
-    if '"' not in text and (
-        is_bare or delimiter == _WHITESPACE
-    ):  # Nothing to unquote or trim: twice as fast.
-        for number, line in enumerate(text.split("\n"), 1):
-            _keep(rows, line.split(None if delimiter == _WHITESPACE else delimiter), number)
-        return rows
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    if '"' not in text and (delimiter == _WHITESPACE or _is_bare(text, delimiter)):
+        # Nothing to unquote or trim: twice as fast.
+        for number, own in enumerate(text.split("\n"), line):
+            _keep(rows, own.split(None if delimiter == _WHITESPACE else delimiter), number)
+        return rows, line + text.count("\n")
+    waiting = deque(io.StringIO(text))
+
+    def lines() -> Iterator[str]:
+        while waiting:
+            yield waiting.popleft()
+            if not waiting:
+                waiting.extend(io.StringIO(next(further, "")))
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
     try:
-        for cells in reader:
-            _keep(rows, list(map(str.strip, cells)), reader.line_num)
+        while waiting:
+            _keep(rows, list(map(str.strip, next(reader))), line - 1 + reader.line_num)
     except csv.Error as error:
         raise InputError(
-            f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed."
+            f"{path}, line {line - 1 + reader.line_num}: {error}. Look for a quote that is not closed."
         ) from error
-    return rows
+    return rows, line + reader.line_num
 
 
 def _keep(rows: Rows, cells: list[str], line: int) -> None:
@@ -100,7 +198,7 @@ def _workbook_rows(content: bytes, path: Path) -> Rows:
             rows = sheets[sheet.title] = Rows([], [], None)
             for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
                 _keep(rows, [_cell_text(value) for value in values], number)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # A damaged workbook fails in the zip, XML or cell layer, each in its own way.
         raise InputError(
@@ -121,9 +219,4 @@ def _cell_text(value: object) -> str:
         return value.isoformat()
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return "" if value is None else _plain(str(value)).strip()
-
-
-def _plain(text: str) -> str:
-    """What looks the same is made the same: accents, spaces that do not break, and spaces with no width."""
-    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u200b", "")
+    return "" if value is None else text_files.plain(str(value)).strip()

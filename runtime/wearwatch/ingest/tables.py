@@ -1,60 +1,80 @@
 """A user's table, with named columns that are read as text, numbers or times on request."""
 
-import logging
 import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
-from functools import cached_property
-from itertools import chain
+from functools import cached_property, lru_cache
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
-from wearwatch.arrays import Floats
+from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import InputError, excerpt, suggestion
-from wearwatch.ingest.numbers import decimal_mark, is_missing, is_number, parse_number, reads_either_way
-from wearwatch.ingest.rows import Rows, read_rows
+from wearwatch.ingest import columnar
+from wearwatch.ingest.cells import Array, Block, Cells
+from wearwatch.ingest.headers import Body, read_body
+from wearwatch.ingest.notes import Notes
+from wearwatch.ingest.numbers import (
+    Kind,
+    decimal_mark,
+    is_missing,
+    is_number,
+    parse_cells,
+    reads_either_way,
+    typed_cells,
+)
 from wearwatch.ingest.times import (
     DateOrder,
     are_serial_days,
     date_order,
+    from_epochs,
     from_serial_days,
     needs_date_order,
     parse_instant,
+    parse_instants,
 )
 
-log = logging.getLogger(__name__)
+TIME_COLUMNS = ("ts", "timestamp", "datetime", "date", "time")
+_UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__")  # As pandas writes an index with no name.
+_UNIX_SECONDS = (9.4e8, 4.1e9)  # The years 2000 to 2099.
 
-_TOTALS = ("total", "totals", "grand total", "sum", "average", "summe", "gesamt")
 
-
+@lru_cache(maxsize=4096)
 def column_key(name: str) -> str:
     """What two spellings of a column's name share: "Unit ID" and "unit_id" are one."""
     return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
 
+def find_name(known: Sequence[str], names: Iterable[str]) -> str | None:
+    bare = {column_key(re.sub(r"[(\[].*[)\]]$", "", own)): own for own in reversed(known)}
+    keys = bare | {column_key(own): own for own in known}
+    return next((keys[key] for key in map(column_key, names) if key in keys), None)
+
+
 @dataclass
 class Table:
     path: Path
-    columns: dict[str, Sequence[str]]  # Without a header, the names are "1", "2", ...
-    lines: list[int]  # Where each row stands in the file.
+    columns: Mapping[str, Sequence[str]]  # Without a header, the names are "1", "2", ...
+    lines: Sequence[int] | Ints  # Where each row stands in the file.
     has_header: bool
     delimiter: str | None
+    counted_in: str = "line"  # A Parquet file has rows.
+
+    def __post_init__(self) -> None:
+        self.columns = {name: Cells.of(cells) for name, cells in self.columns.items()}
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def where(self, row: int) -> str:
         """The place of a row, to begin an error message with."""
-        return f"{self.path}, line {self.lines[row]}"
+        return f"{self.path}, {self.counted_in} {self.lines[row]}"
 
     def find(self, *names: str) -> str | None:
         """The column that has the first of these names, in any spelling, with or without a "(unit)"."""
-        bare = {column_key(re.sub(r"[(\[].*[)\]]$", "", column)): column for column in reversed(self.columns)}
-        keys = bare | {column_key(column): column for column in self.columns}
-        return next((keys[key] for key in map(column_key, names) if key in keys), None)
+        return find_name(list(self.columns), names)
 
     def choose(self, chosen: str | None, usual: Sequence[str], option: str) -> str | None:
         """The column that the user named through `option`, or else one with a usual name, if any."""
@@ -76,166 +96,163 @@ class Table:
         )
         raise InputError(f"{self.path} has no column named '{usual[0]}': {found}. Name one with {option}.")
 
+    def cells(self, column: str) -> Cells:
+        return Cells.of(self.columns[column])
+
     def texts(self, column: str) -> Sequence[str]:
-        return self.columns[column]
+        return self.cells(column).texts
+
+    def kept(self, rows: Bools) -> "Table":
+        columns = {name: self.cells(name).kept(rows) for name in self.columns}
+        return replace(self, columns=columns, lines=np.asarray(self.lines)[rows])
 
     def holds_numbers(self, column: str) -> bool:
         """Whether most of the column's filled cells are numbers."""
-        cells = self.columns[column]
-        filled = [cell for cell in cells[:: max(1, len(cells) // 200)] if not is_missing(cell)]
-        filled = filled or [cell for cell in cells if not is_missing(cell)]
+        filled = _filled(self.cells(column))
         return 2 * sum(map(is_number, filled)) > len(filled)
+
+    def parsed(self, column: str, missing: tuple[str, ...] = ()) -> Array:
+        """Each cell's "value" and "kind". `missing` are further words for no reading, in lower case."""
+        decimal = self._decimal_mark_of(column)
+        return self.cells(column).converted(
+            lambda words: parse_cells(words, decimal, missing),
+            lambda block: typed_cells(np.asarray(block.content), missing),
+        )
 
     def numbers(self, column: str, *, required: bool = False) -> Floats:
         """The column's values, with NaN for blanks and words such as "n/a", unless `required`."""
-        cells = self.columns[column]
-        decimal = self._decimal_mark_of(column)
-        values = _plain_numbers(cells) if decimal == "." else None
-        if values is None:
-            parsed = [parse_number(cell, decimal) for cell in cells]
-            if None in parsed:
-                raise self._bad_cell(
-                    column, parsed.index(None), "is not a number. Correct it or leave it blank"
-                )
-            values = np.array(parsed, dtype=np.float64)
-        if required and np.isnan(values).any():
-            raise self._bad_cell(
-                column, int(np.isnan(values).argmax()), "must be a number. Fill it in or delete the row"
+        parsed = self.parsed(column)
+        if (is_word := parsed["kind"] > Kind.MISSING).any():
+            raise self.bad_cell(
+                column, int(is_word.argmax()), "is not a number. Correct it or leave it blank"
             )
-        return values
+        if required and (is_blank := parsed["kind"] != Kind.NUMBER).any():
+            raise self.bad_cell(
+                column, int(is_blank.argmax()), "must be a number. Fill it in or delete the row"
+            )
+        return np.ascontiguousarray(parsed["value"])
 
     def times(self, column: str, order: DateOrder | None = None, zone: tzinfo = UTC) -> Floats:
         """The column's dates and times, as seconds since 1970."""
-        cells = self.columns[column]
-        if (
-            days := _plain_numbers([cell.replace(",", ".") for cell in cells])
-        ) is not None and are_serial_days(days):
-            return from_serial_days(days, zone)
-        order = order or date_order(cells)
-        seconds = {cell: parse_instant(cell, zone, order) for cell in set(cells)}
-        for row, cell in enumerate(cells):
-            if seconds[cell] is None and order is None and needs_date_order(cell):
-                raise self._bad_cell(
+        seconds = self.readable_times(column, order, zone)
+        if np.isnan(seconds).any():
+            raise self.not_a_date(column, int(np.isnan(seconds).argmax()))
+        return seconds
+
+    def readable_times(self, column: str, order: DateOrder | None = None, zone: tzinfo = UTC) -> Floats:
+        """As `times`, with NaN where a cell is no date."""
+        cells = self.cells(column)
+        if self.holds_numbers(column):
+            numbers = cells.converted(
+                lambda words: parse_cells([own.replace(",", ".") for own in words], ".")["value"], _as_floats
+            )
+            known = numbers[numbers > 0]
+            if len(known) and are_serial_days(known):
+                numbers[numbers <= 0] = np.nan
+                numbers[numbers > 0] = from_serial_days(known, zone)
+                return numbers
+            if len(known) and known.min() > 1e8 and len(known) == np.count_nonzero(~np.isnan(numbers)):
+                seconds = from_epochs(numbers)
+                others = np.flatnonzero(np.isnan(numbers))
+                seconds[others] = parse_instants(cells.at(others), zone, order)
+                return seconds
+        if order is None and any(map(needs_date_order, cells.sample)):
+            order = date_order(cells.words())
+        seconds = cells.converted(
+            lambda words: parse_instants(words, zone, order),
+            lambda block: _as_floats(block) if block.is_time else parse_instants(block.texts(), zone),
+        )
+        unread = np.flatnonzero(np.isnan(seconds))
+        for row, cell in zip(unread.tolist(), cells.at(unread), strict=True):
+            if order is None and needs_date_order(cell):
+                if settled := date_order(cells.words()):
+                    return self.readable_times(column, settled, zone)
+                raise self.bad_cell(
                     column, row, "may have the day or the month first. Pass --date-order dmy or mdy"
                 )
-            if seconds[cell] is None:
-                raise self._bad_cell(
-                    column, row, "is not a date. Write it like 2026-01-05 or 2026-01-05T06:00:00Z"
-                )
-        return np.array([seconds[cell] for cell in cells], dtype=np.float64)
+        return seconds
 
-    def _bad_cell(self, column: str, row: int, problem: str) -> InputError:
+    def not_a_date(self, column: str, row: int) -> InputError:
+        return self.bad_cell(column, row, "is not a date. Write it like 2026-01-05 or 2026-01-05T06:00:00Z")
+
+    def bad_cell(self, column: str, row: int, problem: str) -> InputError:
         return InputError(
             f"{self.where(row)}: {excerpt(self.columns[column][row])} in column '{column}' {problem}."
         )
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        return decimal_mark(chain.from_iterable(self.columns.values()))
+        return decimal_mark(chain.from_iterable(self.cells(name).words(".,") for name in self.columns))
 
     def _decimal_mark_of(self, column: str) -> str:
-        cells = self.columns[column]
-        if mark := decimal_mark(cells) or self._decimal_mark:
+        cells = self.cells(column)
+        if next(cells.words(".,"), None) is None:
+            return "."
+        if mark := decimal_mark(cells.words(".,")) or self._decimal_mark:
             return mark
         # Semicolons are the sign of a locale in which a point groups thousands.
         doubtful_marks = {";": ".,", ",": ""}.get(self.delimiter or "", ",")
-        for row, cell in enumerate(cells):
+        for cell in cells.words(doubtful_marks) if doubtful_marks else ():
             if reads_either_way(cell) and cell[-4] in doubtful_marks:
-                raise self._bad_cell(
-                    column, row, "may be a decimal or have grouped thousands. Save the file with commas "
+                raise self.bad_cell(
+                    column, next(row for row, own in enumerate(cells) if own == cell),
+                    "may be a decimal or have grouped thousands. Save the file with commas "
                     "between columns, decimal points and no thousands separators"
                 )  # fmt: skip
         return "."
 
 
-def read_table(path: Path) -> Table:
-    """Read CSV with any usual delimiter and encoding, columns split by spaces, `.xlsx`, or gzip of these."""
-    rows = read_rows(path)
-    if not rows.cells:
-        raise InputError(f"{path} is empty. Give a table with a header and at least one row.")
-    first = _first_row_of_table(rows.cells)
-    top = rows.cells[first]
-    has_header = not all(is_number(cell) or is_missing(cell) for cell in top)
-    body = [
-        row
-        for row in range(first + has_header, len(rows.cells))
-        if not (has_header and rows.cells[row] == top) and not _is_comment(rows.cells[row])
-    ]
-    if has_header and len(body) > 1 and _is_units_row(rows.cells[body[0]], rows.cells[body[1]]):
-        log.warning("%s, line %d: taken for a row of units, and left out.", path, rows.lines[body.pop(0)])
-    if len(body) > 1 and _is_totals_row(rows.cells[body[-1]], rows.cells[body[-2]]):
-        log.warning("%s, line %d: taken for a row of totals, and left out.", path, rows.lines[body.pop()])
-    if not body:
-        raise InputError(f"{path} has no rows under its header. Check that it is the right file.")
-    cells = _rectangle(rows, body, len(top), path)
-    names = top if has_header else [""] * len(top)
-    columns = _named_columns(names, list(zip(*cells, strict=True)), has_header, path)
-    return Table(path, columns, [rows.lines[row] for row in body], has_header, rows.delimiter)
+def read_table(path: Path, notes: Notes | None = None) -> Table:
+    """Read CSV with any usual delimiter and encoding, columns split by spaces, `.xlsx`, gzip of these, or Parquet.
+
+    With `notes`, what there is to say is added to them instead of being logged.
+    """
+    own_notes, is_parquet = notes or Notes(), columnar.is_parquet(path)
+    if is_parquet:
+        header, columns = columnar.read_parquet(path, own_notes)
+        body = Body(header, columns, np.arange(1, len(columns[0]) + 1), None)
+    else:
+        body = read_body(path, own_notes)
+    if notes is None:
+        own_notes.tell()
+    counted_in = "row" if is_parquet else "line"
+    return Table(path, _named(body, path), body.lines, body.header is not None, body.delimiter, counted_in)
 
 
-def _plain_numbers(cells: Sequence[str]) -> Floats | None:
-    try:
-        values = np.fromiter(map(float, cells), np.float64, len(cells))
-    except ValueError:
-        return None
-    return values if np.isfinite(values).all() and "_" not in "".join(cells) else None
+def holds_dates(cells: Cells, *, or_unix: bool = False) -> bool:
+    """Whether most filled cells are dates in words or signs; `or_unix`, also counts of seconds or less since 1970."""
+
+    def is_date(cell: str) -> bool:
+        if is_number(cell):
+            return or_unix and _UNIX_SECONDS[0] < (parse_instant(cell) or 0) < _UNIX_SECONDS[1]
+        return any(parse_instant(cell, order=order) for order in DateOrder)
+
+    filled = _filled(cells)
+    filled = filled[:: max(1, len(filled) // 15)]
+    return 2 * sum(map(is_date, filled)) > len(filled)
 
 
-def _first_row_of_table(cells: list[list[str]]) -> int:
-    """Skip titles and notes: the table starts at the first row as wide and about as full as those below."""
-    sample = cells[:200]
-    counts = Counter(sum(map(bool, row)) for row in reversed(sample))
-    usual_filled = counts.most_common(1)[0][0]
-    widest = max(len(row) for row in sample if sum(map(bool, row)) == usual_filled)
-    for number, row in enumerate(sample):
-        filled = sum(map(bool, row))
-        is_full = filled >= usual_filled or (len(row) >= widest and filled >= max(3, usual_filled - 1))
-        if is_full and not _is_comment(row):
-            return number
-    return 0
+def _filled(cells: Cells) -> list[str]:
+    filled = [cell for cell in cells.sample if not is_missing(cell)]
+    return filled or list(islice((cell for cell in cells.words() if not is_missing(cell)), 200))
 
 
-def _is_comment(row: list[str]) -> bool:
-    """A note behind a "#". An asset named "#7" and a column named "#" are none."""
-    if not row[0].startswith("#"):
-        return False
-    return not any(row[1:]) or (row[0].startswith("# ") and not any(map(is_number, row[1:])))
+def _as_floats(block: Block) -> Floats:
+    return np.asarray(block.content, dtype=np.float64)
 
 
-def _is_units_row(row: list[str], below: list[str]) -> bool:
-    has_digit_first = any(cell[:1].isdigit() for cell in row)
-    return not has_digit_first and not any(map(is_number, row)) and any(map(is_number, below))
-
-
-def _is_totals_row(row: list[str], above: list[str]) -> bool:
-    label = next(filter(None, row))
-    return label.casefold().rstrip(":") in _TOTALS and label not in above
-
-
-def _rectangle(rows: Rows, body: list[int], width: int, path: Path) -> list[list[str]]:
-    """Rows of one width. Some programs leave out empty last cells; a file cut off in its last row is refused."""
-    uneven = [row for row in body if len(rows.cells[row]) != width]
-    short = [row for row in uneven if len(rows.cells[row]) < width]
-    for row in uneven:
-        cells = rows.cells[row]
-        cannot_pad = rows.delimiter == " " or (rows.delimiter is not None and short == body[-1:])
-        if any(cells[width:]) or (len(cells) < width and cannot_pad):
-            raise InputError(
-                f"{path}, line {rows.lines[row]}: {len(cells)} values where the table has {width} columns. "
-                "Correct or delete the line, or copy the file again if it was cut off."
-            )
-        rows.cells[row] = (cells + [""] * width)[:width]
-    return [rows.cells[row] for row in body]
-
-
-def _named_columns(
-    names: list[str], cells: list[tuple[str, ...]], has_header: bool, path: Path
-) -> dict[str, Sequence[str]]:
-    columns: dict[str, Sequence[str]] = {}
-    for name, column in zip(names, cells, strict=True):
-        if name and column_key(name) in map(column_key, columns):
+def _named(body: Body, path: Path) -> dict[str, Cells]:
+    if body.header is None:
+        return {str(number): own for number, own in enumerate((c for c in body.columns if any(c.words())), 1)}
+    columns: dict[str, Cells] = {}
+    has_time = find_name(body.header, TIME_COLUMNS) is not None
+    for name, cells in zip(body.header, body.columns, strict=True):
+        if _UNNAMED.fullmatch(name):
+            # A spreadsheet's padding, or a data frame's index: its row numbers, or else its times.
+            if not has_time and holds_dates(cells, or_unix=True):
+                columns["timestamp"], has_time = cells, True
+        elif column_key(name) in map(column_key, columns):
             raise InputError(f"{path} has two columns named '{name}'. Rename or delete one.")
-        # Under a header, a column with no name is a spreadsheet's padding or a data frame's row numbers.
-        if name or (not has_header and any(column)):
-            columns[name or str(len(columns) + 1)] = column
+        else:
+            columns[name] = cells
     return columns

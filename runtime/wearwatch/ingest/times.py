@@ -2,17 +2,20 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from enum import StrEnum
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wearwatch.arrays import Floats
+from wearwatch.arrays import Floats, Ints
 
 EARLIEST = -2.3e9
 LATEST = 253_402_214_400.0  # The last day that `datetime` can hold.
+_PER_SECOND = (1, 1e3, 1e6, 1e9)
+_LONGEST_TIME = 60  # Characters.
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
 _COMPACT_DATE = re.compile(r"(19|20)\d{6}")
 
@@ -24,10 +27,18 @@ class DateOrder(StrEnum):
 
 def from_epoch(number: float) -> float | None:
     """Seconds, from a count of s, ms, µs or ns. The size tells which, for any date after 1973."""
-    for per_second in (1, 1e3, 1e6, 1e9):
+    for per_second in _PER_SECOND:
         if 0 <= number < 1e11 * per_second:
             return number / per_second
     return None
+
+
+def from_epochs(numbers: Floats) -> Floats:
+    """`from_epoch` of each, with NaN for None."""
+    seconds = np.full(len(numbers), np.nan)
+    for per_second in reversed(_PER_SECOND):
+        np.divide(numbers, per_second, out=seconds, where=(numbers >= 0) & (numbers < 1e11 * per_second))
+    return seconds
 
 
 def are_serial_days(numbers: Floats) -> bool:
@@ -36,6 +47,8 @@ def are_serial_days(numbers: Floats) -> bool:
 
 
 def from_serial_days(days: Floats, zone: tzinfo = UTC) -> Floats:
+    if zone is UTC:
+        return np.round(86_400 * days) - 86_400 * 25_569
     start = datetime(1899, 12, 30, tzinfo=zone)
     return np.array([(start + timedelta(seconds=round(86_400 * own))).timestamp() for own in days.tolist()])
 
@@ -54,6 +67,50 @@ def parse_instant(text: str, zone: tzinfo = UTC, order: DateOrder | None = None)
     except (ValueError, ArithmeticError, OSError, Warning):
         return None
     return seconds if EARLIEST < seconds < LATEST else None
+
+
+def parse_instants(texts: Sequence[str], zone: tzinfo = UTC, order: DateOrder | None = None) -> Floats:
+    """`parse_instant` of each, with NaN for None. Of millions of times, only each hour is parsed as text."""
+    micros = np.zeros(len(texts), np.int64)
+    if zone is UTC and len(texts) > 50 and "".join(texts).isascii() and max(map(len, texts)) < _LONGEST_TIME:
+        texts, micros = _on_the_hour(texts)
+    known = {text: _remembered_instant(text, zone, order) for text in set(texts)}
+    hours = np.array(list(map(known.__getitem__, texts)), dtype=np.float64)
+    return np.where(micros > 0, (hours * 1e6 + micros) / 1e6, hours)
+
+
+_remembered_instant = lru_cache(maxsize=1 << 15)(parse_instant)
+
+
+def _on_the_hour(texts: Sequence[str]) -> tuple[list[str], Ints]:
+    """The texts with zeros for the :MM, :MM:SS or :MM:SS.ffffff in them, and the microseconds so taken out."""
+    width = max(map(len, texts)) + 14
+    packed = np.array(texts, dtype=f"S{width}")
+    signs = packed.view(np.uint8)
+    colons = (signs.reshape(-1, width) == ord(":")).argmax(axis=1) + width * np.arange(len(texts))
+
+    def holds(offset: int, lowest: str, highest: str) -> NDArray[np.bool_]:
+        found = signs[colons + offset]
+        return np.asarray((found >= ord(lowest)) & (found <= ord(highest)))
+
+    def take_out(offset: int, rows: NDArray[np.bool_], worth: int) -> None:
+        places = colons[rows] + offset
+        micros[rows] += (signs[places] - ord("0")).astype(np.int64) * worth
+        signs[places] = ord("0")
+
+    micros = np.zeros(len(texts), np.int64)
+    # An hour follows a space or a T. After anything else the colon may be a zone's or a date's.
+    rows = holds(-3, " ", " ") | holds(-3, "T", "T") | holds(-2, " ", " ")
+    for offset, worth in ((0, 60_000_000), (3, 1_000_000)):
+        rows &= holds(offset, ":", ":") & holds(offset + 1, "0", "5") & holds(offset + 2, "0", "9")
+        rows &= ~holds(offset + 3, "0", "9") & holds(-1, "0", "9") & ~holds(-2, "+", "-")
+        take_out(offset + 1, rows, 10 * worth)
+        take_out(offset + 2, rows, worth)
+    rows &= holds(6, ".", ".") | holds(6, ",", ",")
+    for offset in range(7, 14):
+        rows &= holds(offset, "0", "9")
+        take_out(offset, rows, 10 ** (13 - offset) // 10)
+    return b"\0".join(packed.tolist()).decode().split("\0"), micros
 
 
 def date_order(texts: Iterable[str]) -> DateOrder | None:

@@ -1,20 +1,22 @@
-"""Histories from several files, joined by the assets' names."""
+"""Histories from files and folders, joined by the assets' names."""
 
-import logging
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from wearwatch.errors import InputError
-from wearwatch.ingest.histories.one_file import file_name, read_file
-from wearwatch.ingest.histories.records import Histories, History, Layout, natural_order
-from wearwatch.ingest.tables import column_key
-from wearwatch.units import seconds_per
-
-log = logging.getLogger(__name__)
+from wearwatch.errors import InputError, suggestion
+from wearwatch.ingest.cells import NoRowsError
+from wearwatch.ingest.folders import files_in, natural_order
+from wearwatch.ingest.histories.columns import Request, Roles
+from wearwatch.ingest.histories.naming import sources_of
+from wearwatch.ingest.histories.one_asset import history_of
+from wearwatch.ingest.histories.one_file import FileRead, read_file
+from wearwatch.ingest.histories.pace import refuse_too_many
+from wearwatch.ingest.histories.records import Histories, History, Layout
+from wearwatch.ingest.histories.stretches import Stretch
+from wearwatch.ingest.histories.timelines import OverlapError
+from wearwatch.ingest.notes import Notes
+from wearwatch.ingest.tables import column_key, find_name
 
 
 def read_histories(
@@ -25,90 +27,129 @@ def read_histories(
     usual_columns: dict[str, str] | None = None,
     usual_unit: str | None = None,
 ) -> Histories:
-    """Read one or more files. A file with no asset column is one asset, named after the file.
+    """Read files and folders, wide or long. A file with no asset column is one asset, named after the file.
 
-    `readings` are the columns that a model needs; without it, every numeric column is read.
+    `readings` are the columns or tags that a model needs; without it, all that hold numbers are read.
     `usual_columns` and `usual_unit` are those of the model's training data.
     """
-    files = [read_file(path, layout or Layout(), readings, usual_columns or {}, usual_unit) for path in paths]
-    if len({file.time_unit for file in files}) > 1:
-        raise InputError(f"The files count age in different units: {', '.join(f.time_unit for f in files)}.")
-    names = _all_names(files, paths)
-    parts = [
-        (path, _with_columns(history, file.names, names))
-        for path, file in zip(paths, files, strict=True)
-        for history in file.assets
+    wanted = None if readings is None else tuple(dict.fromkeys(readings))
+    request, notes = Request(layout or Layout(), wanted, usual_columns or {}, usual_unit), Notes()
+    files = _read_files(paths, request, notes)
+    roles = _shared_roles(files)
+    names = _all_names(files, request, notes)
+    spelt = {column_key(name): name for name in names}
+    stretches = [
+        replace(own, names=tuple(spelt[column_key(name)] for name in own.names))
+        for file in files
+        for own in file.stretches
     ]
-    if layout and not layout.needs_age:
-        parts = _on_one_clock(parts, files[0].time_unit)
-    assets = sorted(_join_files(parts), key=lambda history: natural_order(history.asset))
-    return replace(files[0], names=names, assets=tuple(assets))
+    try:
+        assets = _assets(stretches, names, roles, request, notes)
+    except OverlapError:
+        if not roles.asset or request.layout.asset_from_name or len({own.source.name for own in files}) == 1:
+            raise
+        # Each file has its own numbering.
+        text = (
+            "the files use the same asset names for overlapping ages, so each file's assets are kept apart."
+        )
+        notes.add(text, files[0].source.path)
+        apart = [replace(own, asset=f"{own.source.name}:{own.asset}") for own in stretches]
+        assets = _assets(apart, names, roles, request, notes)
+    if roles.is_dated and request.layout.needs_age:
+        notes.add("it has dates but no ages, so each asset counts as new at its first row.", paths[0])
+    notes.tell()
+    return Histories(names, assets, roles.unit, roles.asset, roles.age or "", roles.is_dated)
 
 
-def _all_names(files: list[Histories], paths: Sequence[Path]) -> tuple[str, ...]:
-    names: dict[str, str] = {}
+def _read_files(paths: Sequence[Path], request: Request, notes: Notes) -> list[FileRead]:
+    files = []
+    sources = sources_of(files_in(paths, notes), request.layout.asset_from_name)
+    for source in sources:
+        try:
+            files.append(read_file(source, request, notes))
+        except NoRowsError:
+            if source.path in paths or (not files and source is sources[-1]):
+                raise
+            notes.add("passed over, as it has no rows.", source.path)
+    if not files:
+        raise InputError("No file was given. Name a file or a folder of sensor readings.")
+    return files
+
+
+def _shared_roles(files: Sequence[FileRead]) -> Roles:
+    first = files[0]
     for file in files:
-        for name in file.names:
+        if (file.roles.unit, file.roles.is_dated) != (first.roles.unit, first.roles.is_dated):
+            ways = [
+                f"{own.source.path} in {'dates' if own.roles.is_dated else own.roles.unit}"
+                for own in (first, file)
+            ]
+            raise InputError(
+                f"The files count age in different units: {ways[0]}, and {ways[1]}. Give only files of one kind."
+            )
+    return replace(first.roles, asset=next((own.roles.asset for own in files if own.roles.asset), None))
+
+
+def _all_names(files: Sequence[FileRead], request: Request, notes: Notes) -> tuple[str, ...]:
+    """Of the readings, as they are first spelt."""
+    names = {column_key(name): name for name in request.wanted or ()}
+    held: dict[str, set[str]] = {}
+    for stretch in (own for file in files for own in file.stretches):
+        for name in stretch.names:
+            held.setdefault(stretch.asset, set()).add(column_key(name))
             names.setdefault(column_key(name), name)
-    for path, file in zip(paths, files, strict=True):
-        if lacking := [names[key] for key in names if key not in map(column_key, file.names)]:
-            log.warning("%s lacks %s, which count as missing readings there.", path, ", ".join(lacking))
+    _refuse_unknown(files, request, {key for own in held.values() for key in own})
+    for file in files:
+        assets = {own.asset for own in file.stretches}
+        if file.roles.tag or request.layout.asset_from_tag or len(set(map(column_key, file.tags))) == 1:
+            own_keys = (
+                set.intersection(*(held.get(asset, set()) for asset in assets)) if assets else set(names)
+            )
+            text = "some assets have no readings of {names}, which count as missing for them."
+        else:
+            own_keys = {column_key(name) for own in file.stretches[:1] for name in own.names}
+            text = "it lacks {names}, which count as missing readings there."
+        lacking = [name for key, name in names.items() if key not in own_keys]
+        if request.wanted and not file.roles.tag and not request.layout.asset_from_tag:
+            unknown = {key for asset in assets for key in names if key not in held.get(asset, ())}
+            _refuse_lacking(file, [name for key, name in names.items() if key in unknown])
+        notes.add(text, file.source.path, "", len(lacking), lacking)
     return tuple(names.values())
 
 
-def _with_columns(history: History, own: tuple[str, ...], names: tuple[str, ...]) -> History:
-    if own == names:
-        return history
-    keys = [column_key(name) for name in names]
-    readings = np.full((len(history.ages), len(names)), np.nan)
-    readings[:, [keys.index(column_key(name)) for name in own]] = history.readings
-    return replace(history, readings=readings)
-
-
-def _on_one_clock(parts: list[tuple[Path, History]], unit: str) -> list[tuple[Path, History]]:
-    """Ages that count from each file's first date, made to count from the asset's first date in any file."""
-    seconds, dated = seconds_per(unit), [own for _, own in parts if own.times is not None and not own.ages[0]]
-    if not seconds or len(dated) < len(parts):
-        return parts
-    starts = [float(own.times[0]) for own in dated if own.times is not None]
-    first = {
-        own.asset: start for start, own in sorted(zip(starts, dated, strict=True), key=lambda pair: -pair[0])
-    }
-    return [
-        (path, replace(own, ages=own.ages + (start - first[own.asset]) / seconds))
-        for (path, own), start in zip(parts, starts, strict=True)
-    ]
-
-
-def _join_files(parts: list[tuple[Path, History]]) -> list[History]:
-    """A name in several files is one asset where its ages follow on, as in monthly exports.
-
-    Where they overlap, each file has its own numbering, and its assets take the file's name too.
-    """
-    by_name: dict[str, list[History]] = {}
-    for _, history in sorted(parts, key=lambda part: float(part[1].ages[0])):
-        by_name.setdefault(history.asset, []).append(history)
-    joined = [_end_to_end(pieces) for pieces in by_name.values()]
-    if all((np.diff(history.ages) > 0).all() for history in joined):
-        return joined
-    renamed = [replace(history, asset=f"{file_name(path)}:{history.asset}") for path, history in parts]
-    name, count = Counter(history.asset for history in renamed).most_common(1)[0]
-    if count > 1:
+def _refuse_unknown(files: Sequence[FileRead], request: Request, found: set[str]) -> None:
+    first, tags = files[0], list(dict.fromkeys(tag for file in files for tag in file.tags))
+    _refuse_lacking(first, [name for name in request.wanted or () if column_key(name) not in found])
+    if request.wanted is None and not found:
         raise InputError(
-            f"Asset '{name}' is in two files of the same name. Give each file once, or rename one."
+            f"{first.source.path} has no column of sensor readings beside the asset and its age."
         )
-    log.warning(
-        "The files use the same asset names for overlapping ages, so each file's assets are kept apart."
-    )
-    return renamed
+    for name in request.layout.ignore:
+        if not find_name(known := [*tags, *(own for file in files for own in file.columns)], [name]):
+            raise InputError(
+                f"{first.source.path} has no column '{name}' for --ignore. {suggestion(name, known)}"
+            )
 
 
-def _end_to_end(pieces: list[History]) -> History:
-    times = [piece.times for piece in pieces if piece.times is not None]
-    return History(
-        pieces[0].asset,
-        np.concatenate([piece.ages for piece in pieces]),
-        np.concatenate([piece.readings for piece in pieces]),
-        pieces[-1].failed,
-        np.concatenate(times) if len(times) == len(pieces) else None,
-    )
+def _refuse_lacking(file: FileRead, lacking: Sequence[str]) -> None:
+    if lacking:
+        what = "tags" if file.roles.tag else "columns"
+        raise InputError(
+            f"{file.source.path} lacks {what} that the model reads: {', '.join(lacking)}. Rename the {what}, "
+            "or use a model trained on this kind of asset."
+        )
+
+
+def _assets(
+    stretches: Sequence[Stretch], names: tuple[str, ...], roles: Roles, request: Request, notes: Notes
+) -> tuple[History, ...]:
+    by_asset: dict[str, list[Stretch]] = {}
+    for own in stretches:
+        by_asset.setdefault(own.asset, []).append(own)
+    assets, rows, own_notes = [], 0, Notes()
+    for asset in sorted(by_asset, key=natural_order):
+        refuse_too_many(asset, rows + max(len(own.clock) for own in by_asset[asset]), len(names))
+        assets.append(history_of(by_asset[asset], names, roles, request.layout.needs_age, own_notes))
+        rows += len(assets[-1].ages)
+    notes.take(own_notes)
+    return tuple(assets)

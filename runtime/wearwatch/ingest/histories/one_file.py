@@ -1,249 +1,201 @@
-"""The histories in one table: which columns say what, and which rows belong to which asset."""
+"""One table, wide or long, cut into a stretch for each asset."""
 
-import logging
-import re
-from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import InputError, excerpt
-from wearwatch.ingest.histories.records import Histories, History, Layout
-from wearwatch.ingest.histories.timelines import along_time, date_column, numbered_columns
-from wearwatch.ingest.tables import Table, column_key, read_table
-from wearwatch.units import ROW_UNIT, seconds_per
-
-log = logging.getLogger(__name__)
-
-
-ASSET_COLUMNS = (
-    *("asset", "asset_id", "unit", "unit_id", "unit_number", "unit_nr", "engine", "engine_id"),
-    *("machine", "machine_id", "machineid", "equipment", "serial", "run", "id"),
-)
-_DATE_COLUMNS = ("ts", "timestamp", "datetime", "date")
-_TIME_COLUMNS = (*_DATE_COLUMNS, "time")
-_UNIT_OF_AGE_COLUMN = {
-    **dict.fromkeys(("cycle", "cycles", "time_in_cycles", "time_cycles"), "cycle"),
-    **dict.fromkeys(("hours", "hour", "operating_hours", "run_hours"), "hour"),
-    **{"days": "day", "minutes": "minute", "seconds": "second"},
-}
-_AGE_COLUMNS = ("age", *_UNIT_OF_AGE_COLUMN, "time", *_TIME_COLUMNS)
-_CMAPSS_COLUMNS = ("unit", "cycle", "op1", "op2", "op3", *(f"s{number}" for number in range(1, 22)))
-_FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "failed", "failure"), True)
-_FLAGS |= dict.fromkeys(("0", "0.0", "false", "no", "n", "running", "censored", ""), False)
+from wearwatch.ingest.histories.clocks import clock_of, times_of
+from wearwatch.ingest.histories.columns import FAILED_COLUMNS, Request, Roles, find_roles, with_names
+from wearwatch.ingest.histories.naming import Source, labels_of, name_pattern
+from wearwatch.ingest.histories.quality import bad_rows, own_qualities
+from wearwatch.ingest.histories.stretches import Stretch, rows_by
+from wearwatch.ingest.histories.values import Values, failure_flags, is_plainly_text
+from wearwatch.ingest.notes import Notes
+from wearwatch.ingest.tables import Table, column_key, find_name, read_table
 
 
-def read_file(
-    path: Path, layout: Layout, wanted: Sequence[str] | None, usual: dict[str, str], usual_unit: str | None
-) -> Histories:
-    if not layout.needs_age:
-        return _read_without_age(path, layout, wanted, usual, usual_unit)
-    return _read_aged(_with_names(read_table(path)), layout, wanted, usual, usual_unit)
+class FileRead(NamedTuple):
+    source: Source
+    roles: Roles
+    stretches: list[Stretch]
+    tags: list[str]  # All that it has, read or not.
+    columns: list[str]
 
 
-def _read_without_age(
-    path: Path, layout: Layout, wanted: Sequence[str] | None, usual: dict[str, str], usual_unit: str | None
-) -> Histories:
-    table = read_table(path)
-    is_cmapss = len(table.columns) == len(_CMAPSS_COLUMNS) and not (
-        wanted and wanted[0] not in _CMAPSS_COLUMNS
-    )
-    if not table.has_header:
-        is_cmapss = is_cmapss and bool((table.numbers("2") % 1 == 0).all())
-        table = _with_names(table) if is_cmapss else numbered_columns(table, len(wanted) if wanted else None)
-    unread = {table.choose(name, (), "--ignore") for name in layout.ignore}
-    if (
-        not layout.asset_column
-        and (row_id := table.find("id"))
-        and len(set(table.texts(row_id))) == len(table)
-    ):
-        unread.add(row_id)
-    table = replace(table, columns={name: own for name, own in table.columns.items() if name not in unread})
-    age_column = table.choose(layout.age_column, (usual.get("age", "age"), *_AGE_COLUMNS), "--age-column")
-    age_column = age_column or date_column(table)
-    usual_unit = None if usual_unit == ROW_UNIT else usual_unit
-    if age_column and not _is_dated(table, age_column):
-        return _read_aged(table, replace(layout, ignore=(), age_column=age_column), wanted, usual, usual_unit)
-    asset_column = table.choose(
-        layout.asset_column, (usual.get("asset", "asset"), *ASSET_COLUMNS), "--asset-column"
-    )
-    columns = _reading_columns(table, {asset_column, age_column}, wanted)
-    values = np.column_stack([np.empty((len(table), 0)), *map(table.numbers, columns.values())])
-    by_asset = _rows_by_asset(table, asset_column).items()
-    if age_column is None:
-        counted = [
-            History(name, np.arange(1.0, len(rows) + 1), values[rows], False) for name, rows in by_asset
-        ]
-        return Histories(tuple(columns), tuple(counted), ROW_UNIT, asset_column, "")
-    unit = layout.time_unit or usual_unit or "hour"
-    times, seconds, assets = table.times(age_column, layout.date_order), _seconds_in(table, unit), []
-    for asset, unordered in by_asset:
-        rows, elapsed = along_time(table, unordered, times, values)
-        assets.append(History(asset, elapsed / seconds, values[rows], False, times[rows]))
-    return Histories(tuple(columns), tuple(assets), unit, asset_column, age_column)
+class _Sensor(NamedTuple):
+    """What a column's name or a tag stands for."""
+
+    asset: str | None
+    name: str
 
 
-def _is_dated(table: Table, age_column: str) -> bool:
-    return not table.holds_numbers(age_column) or column_key(age_column) in _DATE_COLUMNS
+def read_file(source: Source, request: Request, notes: Notes) -> FileRead:
+    table = with_names(read_table(source.path, notes), request, notes)
+    roles = find_roles(table, request, notes)
+    table, clock = clock_of(table, roles, request.layout.date_order, notes)
+    cutter = _Cutter(source, table, roles, request, notes, clock)
+    stretches = list(cutter.long(roles.tag) if roles.tag else cutter.wide())
+    if cutter.left_out:
+        notes.add("left out, as they hold no numbers: {names}.", source.path, names=cutter.left_out)
+    return FileRead(source, roles, stretches, cutter.seen, list(table.columns))
 
 
-def _read_aged(
-    table: Table, layout: Layout, wanted: Sequence[str] | None, usual: dict[str, str], usual_unit: str | None
-) -> Histories:
-    asset_column = table.choose(
-        layout.asset_column, (usual.get("asset", "asset"), *ASSET_COLUMNS), "--asset-column"
-    )
-    age_column = table.require(layout.age_column, (usual.get("age", "age"), *_AGE_COLUMNS), "--age-column")
-    failed_column = table.choose(layout.failed_column, ("failed", "failure", "censored"), "--failed-column")
-    time_column = table.find(*_TIME_COLUMNS)
-    is_dated = _is_dated(table, age_column)
-    if is_dated:
-        time_column = age_column
-    elif time_column == age_column or (time_column and column_key(time_column) == "time"):
-        time_column = None
-    taken = {asset_column, age_column, failed_column, time_column}
-    taken |= {table.choose(name, (), "--ignore") for name in layout.ignore}
-    columns = _reading_columns(table, taken, wanted)
+@dataclass
+class _Cutter:
+    source: Source
+    table: Table
+    roles: Roles
+    request: Request
+    notes: Notes
+    clock: Floats
+    left_out: list[str] = field(default_factory=list)
+    seen: list[str] = field(default_factory=list)
 
-    named_unit = None if is_dated or age_column == usual.get("age") else _unit_named_by(age_column)
-    unit = layout.time_unit or named_unit or usual_unit or ("hour" if is_dated else "cycle")
-    times = table.times(time_column, layout.date_order) if time_column else None
-    ages = _elapsed(table, times, unit) if is_dated and times is not None else _ages(table, age_column)
-    values = np.column_stack([np.empty((len(table), 0)), *map(table.numbers, columns.values())])
-    flags = _failure_flags(table, failed_column) if failed_column and layout.needs_age else None
-    assets = []
-    for asset, rows in _rows_by_asset(table, asset_column).items():
-        rows = _in_order_of_age(table, rows, ages, values, asset_column)
-        own_ages = ages[rows] - (ages[rows[0]] if is_dated else 0.0)
-        failed = True if flags is None else _has_failed(table, rows, flags)
-        assets.append(History(asset, own_ages, values[rows], failed, None if times is None else times[rows]))
-    return Histories(tuple(columns), tuple(assets), unit, asset_column, age_column)
+    def __post_init__(self) -> None:
+        table, roles, layout = self.table, self.roles, self.request.layout
+        self._missing = tuple(word.strip().casefold() for word in layout.missing)
+        self._is_bad = bad_rows(table, roles.quality, layout, self.notes) if roles.quality else None
+        self._lines = np.asarray(table.lines, dtype=np.uint32)
+        self._times = self._marks = None
+        if roles.time:
+            self._times = times_of(table, roles.time, roles.time_of_day, layout.date_order)
+            if np.isnan(self._times).any():
+                raise table.not_a_date(roles.time, int(np.isnan(self._times).argmax()))
+        if roles.failed and layout.needs_age:
+            self._marks = failure_flags(table, roles.failed, roles.failed, np.arange(len(table)))
+        self._assets, self._asset_codes = [""], np.zeros(len(table), np.uint8)
+        if roles.asset:
+            self._assets, self._asset_codes = labels_of(table, roles.asset)
 
+    def wide(self) -> Iterator[Stretch]:
+        table, wanted, layout = self.table, self.request.wanted, self.request.layout
+        qualities = own_qualities(table, layout, self.roles.readings)
+        columns = [own for own in self.roles.readings if own not in qualities.values()]
+        # A model may read a column that has another job too, such as the age.
+        sensors = self._sensors(columns if wanted is None or layout.asset_from_tag else list(table.columns))
+        if wanted is None and not sensors:
+            return
+        by_asset: dict[str | None, list[str]] = {} if sensors else {None: []}
+        for column, sensor in sensors.items():
+            by_asset.setdefault(sensor.asset, []).append(column)
+        for tagged, own in by_asset.items():
+            values = np.empty((len(table), len(own)))
+            names: list[str] = []
+            for column in own:
+                if (read := self._column(column, qualities.get(column))) is not None:
+                    values[:, len(names)] = read
+                    names.append(sensors[column].name)
+            rows = np.arange(len(table))
+            if tagged:
+                rows = rows[~np.isnan(values[:, : len(names)]).all(axis=1)]
+            if names or wanted is not None:
+                kept = values[rows, : len(names)] if tagged else values[:, : len(names)]
+                yield from self._by_asset(tagged, tuple(names), rows, kept)
 
-def _with_names(table: Table) -> Table:
-    if table.has_header:
-        return table
-    if len(table.columns) != len(_CMAPSS_COLUMNS):
-        raise InputError(
-            f"{table.path} has no header and {len(table.columns)} column(s), so it is not a sensor history: "
-            f"C-MAPSS text has {len(_CMAPSS_COLUMNS)}. Check the file, or add a header that names the columns."
-        )
-    return replace(table, columns=dict(zip(_CMAPSS_COLUMNS, table.columns.values(), strict=True)))
+    def long(self, tag_column: str) -> Iterator[Stretch]:
+        table, (value_column,), layout = self.table, self.roles.readings, self.request.layout
+        tags, codes = labels_of(table, tag_column, "tag")
+        sensors = self._sensors(tags)
+        column = Values(table, value_column, self._missing, self._is_bad)
+        for tag, rows in zip(tags, rows_by(codes, len(tags)), strict=True):
+            if (sensor := sensors.get(tag)) is None:
+                continue
+            if column_key(sensor.name) in FAILED_COLUMNS and layout.needs_age:
+                marks = failure_flags(table, value_column, sensor.name, rows)
+                yield from self._by_asset(sensor.asset, (), rows, np.empty((len(rows), 0)), marks)
+                continue
+            values = column.of_sensor(tag, rows, self.notes, is_needed=self.request.wanted is not None)
+            if values is None:
+                self.left_out.append(tag)
+            else:
+                yield from self._by_asset(sensor.asset, (sensor.name,), rows, values[:, None])
+        column.note_words(self.notes)
 
+    def _column(self, column: str, quality: str | None) -> Floats | None:
+        table, is_needed, read = self.table, self.request.wanted is not None, None
+        if is_needed or not is_plainly_text(table, column):
+            is_bad = bad_rows(table, quality, self.request.layout, self.notes) if quality else self._is_bad
+            values = Values(table, column, self._missing, is_bad)
+            read = values.of_sensor(column, np.arange(len(table)), self.notes, is_needed=is_needed)
+            values.note_words(self.notes)
+        if read is None:
+            self.left_out.append(column)
+        return read
 
-def _unit_named_by(column: str) -> str | None:
-    """The unit in "Age (h)" or "hours"."""
-    in_brackets = re.search(r"[(\[]\s*(\w+)\s*[)\]]$", column)
-    return in_brackets[1] if in_brackets else _UNIT_OF_AGE_COLUMN.get(column_key(column))
+    def _sensors(self, tags: Sequence[str]) -> dict[str, _Sensor]:
+        """Those of the tags or columns that are to be read."""
+        layout, wanted = self.request.layout, self.request.wanted
+        sensors = {tag: _Sensor(None, tag) for tag in tags}
+        if layout.asset_from_tag:
+            sensors = self._split(tags, layout.asset_from_tag)
+        names = list(dict.fromkeys(sensor.name for sensor in sensors.values()))
+        self.seen += [*names, *(tags if layout.asset_from_tag else ())]
+        if wanted is None:
+            unread = {find_name(own, [name]) for name in layout.ignore for own in (names, tags)}
+            return {tag: own for tag, own in sensors.items() if not unread & {tag, own.name}}
+        marks = FAILED_COLUMNS if self.roles.tag and layout.needs_age else ()
+        renamed = {find_name(names, [name]): name for name in (*marks, *wanted)}
+        keys = {column_key(found): name for found, name in renamed.items() if found}
+        return {
+            tag: own._replace(name=keys[column_key(own.name)])
+            for tag, own in sensors.items()
+            if column_key(own.name) in keys
+        }
 
-
-def _reading_columns(table: Table, taken: set[str | None], wanted: Sequence[str] | None) -> dict[str, str]:
-    """Reading name -> column."""
-    if wanted is not None:
-        found = {name: column for name in wanted if (column := table.find(name))}
-        if lacking := [name for name in wanted if name not in found]:
+    def _split(self, tags: Sequence[str], pattern: str) -> dict[str, _Sensor]:
+        matcher = name_pattern(pattern, "--asset-from-tag", "{asset}.{tag}")
+        sensors = {
+            tag: _Sensor(found["asset"], found.groupdict().get("tag", "value"))
+            for tag in tags
+            if (found := matcher.fullmatch(tag))
+        }
+        if not sensors:
             raise InputError(
-                f"{table.path} lacks columns that the model reads: {', '.join(lacking)}. Rename the columns, "
-                "or use a model trained on this kind of asset."
+                f"{self.table.path}: --asset-from-tag '{pattern}' fits none of {excerpt(', '.join(tags), 200)}. "
+                "Change the pattern."
             )
-        return found
-    others = [column for column in table.columns if column not in taken]
-    numeric = {column: column for column in others if table.holds_numbers(column)}
-    if not numeric:
-        raise InputError(f"{table.path} has no column of sensor readings beside the asset and its age.")
-    if left_out := [column for column in others if column not in numeric]:
-        log.warning("%s: left out, as they hold no numbers: %s.", table.path, ", ".join(left_out))
-    return numeric
-
-
-def _ages(table: Table, column: str) -> Floats:
-    ages = table.numbers(column, required=True)
-    if (ages < 0).any():
-        raise InputError(
-            f"{table.where(int(ages.argmin()))}: the age is negative. It is the usage since new."
-        )
-    return ages
-
-
-def _seconds_in(table: Table, unit: str) -> float:
-    seconds = seconds_per(unit)
-    if seconds is None:
-        raise InputError(
-            f"{table.path} has dates where the age in {unit}s should be. Name an age column with --age-column."
-        )
-    return seconds
-
-
-def _elapsed(table: Table, times: Floats, unit: str) -> Floats:
-    seconds = _seconds_in(table, unit)
-    log.warning("%s has dates but no ages, so each asset counts as new at its first row.", table.path)
-    return np.asarray((times - times.min()) / seconds)
-
-
-def _failure_flags(table: Table, column: str) -> Bools:
-    flags = [_FLAGS.get(cell.casefold()) for cell in table.texts(column)]
-    if None in flags:
-        row = flags.index(None)
-        raise InputError(
-            f"{table.where(row)}: {excerpt(table.texts(column)[row])} in column '{column}' must be 1 or 0."
-        )
-    marked = np.array(flags, dtype=np.bool_)
-    return ~marked if column_key(column) == "censored" else marked
-
-
-def _has_failed(table: Table, rows: Ints, flags: Bools) -> bool:
-    """The last row decides, whether the mark stands on all of an asset's rows or on that one alone."""
-    own = flags[rows]
-    if np.count_nonzero(own[1:] != own[:-1]) > 1:
-        raise InputError(
-            f"{table.where(rows[own.argmax()])}: the asset fails here and has later rows. "
-            "Give each life its own asset name."
-        )
-    return bool(own[-1])
-
-
-def _rows_by_asset(table: Table, column: str | None) -> dict[str, Ints]:
-    if column is None:
-        return {file_name(table.path): np.arange(len(table))}
-    rows: dict[str, list[int]] = {}
-    for row, name in enumerate(asset_names(table, column)):
-        rows.setdefault(name, []).append(row)
-    return {name: np.array(own) for name, own in rows.items()}
-
-
-def asset_names(table: Table, column: str) -> list[str]:
-    """A column of asset names. Programs that hold every value as a float write unit 7 as "7.0"."""
-    cells = table.texts(column)
-    if "" in cells:
-        raise InputError(
-            f"{table.where(cells.index(''))}: column '{column}' is blank. Name the asset on every row."
-        )
-    distinct = set(cells)
-    if all(re.fullmatch(r"\d+[.,]0+", cell) for cell in distinct):
-        return [cell.rstrip("0")[:-1] for cell in cells]
-    tidied = {cell: " ".join(cell.split()) for cell in distinct}
-    return [tidied[cell] for cell in cells]
-
-
-def _in_order_of_age(
-    table: Table, rows: Ints, ages: Floats, values: Floats, asset_column: str | None
-) -> Ints:
-    """Sorted rows, with exact repeats counted once."""
-    rows = rows[np.argsort(ages[rows], kind="stable")]
-    repeats = np.flatnonzero(np.diff(ages[rows]) == 0)
-    for earlier, later in zip(rows[repeats], rows[repeats + 1], strict=True):
-        if not np.array_equal(values[earlier], values[later], equal_nan=True):
-            fix = (
-                "Give each life its own asset name" if asset_column else "Name the assets with --asset-column"
+        firsts: dict[_Sensor, str] = {}
+        for tag, sensor in sensors.items():
+            if firsts.setdefault(sensor, tag) != tag:
+                raise InputError(
+                    f"{self.table.path}: by --asset-from-tag '{pattern}', '{firsts[sensor]}' and '{tag}' would be "
+                    "one sensor. Put what tells them apart into {asset} or {tag}."
+                )
+        if others := [tag for tag in tags if tag not in sensors]:
+            self.notes.add(
+                "left out, as they do not fit --asset-from-tag: {names}.", self.table.path, names=others
             )
-            raise InputError(
-                f"{table.where(later)}: the same asset and age as line {table.lines[earlier]}, with other "
-                f"readings. {fix}, or delete one of the rows."
-            )
-    return np.delete(rows, repeats + 1)
+        return sensors
 
-
-def file_name(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
+    def _by_asset(
+        self,
+        tagged: str | None,
+        names: tuple[str, ...],
+        rows: Ints,
+        values: Floats,
+        marks: Bools | None = None,
+    ) -> Iterator[Stretch]:
+        """`values` and `marks` are those of the `rows`."""
+        if marks is None and self._marks is not None:
+            marks = self._marks[rows]
+        filed = self.source.name if self.request.layout.asset_from_name else ""
+        for asset, places in zip(
+            self._assets, rows_by(self._asset_codes[rows], len(self._assets)), strict=True
+        ):
+            if len(own := rows[places]):
+                yield Stretch(
+                    ":".join(filter(None, (filed, asset, tagged))) or self.source.name,
+                    names,
+                    self.clock[own] if self.roles.age else np.arange(1.0, len(own) + 1),
+                    values[places],
+                    None if self._times is None else self._times[own],
+                    None if marks is None else marks[places],
+                    self.source,
+                    self._lines[own],
+                    self.table.counted_in,
+                    self.roles.tag is not None,
+                )

@@ -1,12 +1,13 @@
 """Sensor histories, and what a user says of the files that hold them."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from wearwatch.arrays import Floats, Ints
 from wearwatch.ingest.inputs import Sample
 from wearwatch.ingest.times import DateOrder
+
+_ROWS_AT_ONCE = 2_000  # Python's floats take four times the memory of an array's.
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,15 @@ class Layout:
     date_order: DateOrder | None = None
     ignore: tuple[str, ...] = ()
     needs_age: bool = True  # Without, the order of the rows is enough, and no life is taken to end.
+    by_date: bool = False  # Go by a file's dates where it has any, even beside a column of ages.
+    time_column: str | None = None  # The dates to go by.
+    tag_column: str | None = None  # These three are of the long form, with a row for each reading.
+    value_column: str | None = None
+    quality_column: str | None = None
+    good_quality: tuple[str, ...] = ()  # In place of the usual words and codes.
+    missing: tuple[str, ...] = ()  # Further words or numbers that stand for no reading.
+    asset_from_tag: str | None = None  # A pattern, such as "{asset}.{tag}".
+    asset_from_name: str | None = None  # A pattern for file names, such as "pump_{asset}_*".
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,7 @@ class History:
     ages: Floats  # [n], rising strictly
     readings: Floats  # [n, F], NaN where missing
     failed: bool = True  # At its last row. False: it was still running (censored).
-    times: Floats | None = None  # [n], seconds since 1970
+    times: Floats | None = None  # [n], seconds since 1970. They rise strictly where the ages came from them.
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,7 @@ class Histories:
     time_unit: str = "cycle"
     asset_column: str | None = None
     age_column: str = "age"  # Empty where the rows were counted.
+    is_dated: bool = False  # The ages are only the time since each asset's first row.
 
     @property
     def columns(self) -> dict[str, str]:
@@ -54,15 +65,9 @@ class Histories:
         return replace(self, assets=assets, time_unit=unit)
 
     def samples(self, history: History) -> Iterator[Sample]:
-        times = [None] * len(history.ages) if history.times is None else history.times.tolist()
-        for age, readings, ts in zip(history.ages.tolist(), history.readings.tolist(), times, strict=True):
-            yield Sample(history.asset, age, dict(zip(self.names, readings, strict=True)), ts)
-
-
-def natural_order(name: str) -> list[tuple[int, str]]:
-    """A sort key that puts "pump 2" before "pump 10"."""
-    parts = re.split(r"([0-9]+)", name)
-    return [
-        (len(part.lstrip("0")), part.lstrip("0")) if index % 2 else (0, part)
-        for index, part in enumerate(parts)
-    ]
+        for start in range(0, len(history.ages), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            ages = history.ages[rows].tolist()
+            times = [None] * len(ages) if history.times is None else history.times[rows].tolist()
+            for age, readings, ts in zip(ages, history.readings[rows].tolist(), times, strict=True):
+                yield Sample(history.asset, age, dict(zip(self.names, readings, strict=True)), ts)

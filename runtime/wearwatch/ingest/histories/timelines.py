@@ -1,60 +1,173 @@
-"""Ages for rows that have none, for models that only need their order and the time between them."""
+"""Rows of the same sensors, from one file or several, put in order: repeats, overlaps and clocks that step back."""
 
-import logging
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from wearwatch.arrays import Floats, Ints
+from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import InputError
-from wearwatch.ingest.tables import Table
-from wearwatch.ingest.times import DateOrder, parse_instant
-
-log = logging.getLogger(__name__)
+from wearwatch.ingest.histories.stretches import Stretch
+from wearwatch.ingest.notes import Notes
 
 _LONGEST_STEP_BACK = 3_700.0  # Seconds: the end of summer time, or a clock that is put right.
 _RARE = 0.002  # Of the rows.
-_MOST_SHARED = 0.1  # Of the rows. With more on one time, they are probably of several assets.
+_NUDGE = 1.0  # Seconds, at most, between rows that had the same time.
 
 
-def numbered_columns(table: Table, sensors: int | None) -> Table:
-    """A table with no header, with the columns c1, c2 and so on. `sensors` is how many a model reads."""
-    columns, lines = list(table.columns.values()), table.lines
-    if len(columns) > len(lines) and (sensors is None or len(columns) > 2 * len(lines) >= 2 * sensors):
-        log.warning("%s has more columns than lines, so each line is read as one sensor.", table.path)
-        columns, lines = list(zip(*columns, strict=True)), lines[:1] * len(columns)
-    return replace(table, columns={f"c{number}": own for number, own in enumerate(columns, 1)}, lines=lines)
+class OverlapError(InputError):
+    """Two files tell different stories under one asset's name."""
 
 
-def date_column(table: Table) -> str | None:
-    """The first column of dates, whatever its name."""
-    for column, cells in table.columns.items():
-        if not table.holds_numbers(column) and any(parse_instant(cells[0], order=own) for own in DateOrder):
-            return column
-    return None
+class Series(NamedTuple):
+    names: tuple[str, ...]
+    clock: Floats  # [n], rising strictly
+    values: Floats  # [n, F]
+    times: Floats | None  # [n]: dates beside the ages
+    lost: Floats | None = None  # [n]: the seconds by which the clock has been set back so far
 
 
-def along_time(table: Table, rows: Ints, times: Floats, values: Floats) -> tuple[Ints, Floats]:
-    """One asset's rows in order, and their seconds since the first, which rise even where its clock did not."""
-    if len(np.unique(times[rows])) < len(rows):
-        content = np.nan_to_num(np.column_stack([times[rows], values[rows]]))
-        rows = rows[np.sort(np.unique(content, axis=0, return_index=True)[1])]
-    steps = np.diff(times[rows])
-    back = np.flatnonzero(steps < 0)
-    is_clock_set_back = (
-        0 < len(back) <= max(_RARE * len(rows), 1)
-        and steps.min() >= -_LONGEST_STEP_BACK
-        and times[rows].argmin() == 0
-    )
-    if is_clock_set_back:
-        log.warning("%s: the clock steps back. The rows keep their order.", table.where(rows[back[0] + 1]))
-    else:
-        rows = rows[np.argsort(times[rows], kind="stable")]
-        steps = np.diff(times[rows])
-    if np.count_nonzero(steps == 0) > _MOST_SHARED * len(rows):
-        raise InputError(
-            f"{table.where(rows[(steps == 0).argmax() + 1])}: many rows have the same time as another. If they are "
-            "of several assets, name those with --asset-column. If the time is too coarse, --ignore its column."
+class Timeline:
+    """Stretches of one asset that have the same columns, and which of their rows are kept, in which order."""
+
+    def __init__(self, stretches: Sequence[Stretch], notes: Notes) -> None:
+        self._parts = sorted(stretches, key=lambda own: (own.clock.min(), own.clock.max()))
+        self._notes, self._starts = notes, np.cumsum([0, *(len(own.clock) for own in self._parts)])
+        self._clock = _end_to_end([own.clock for own in self._parts])
+        self._values = _end_to_end([own.values for own in self._parts])
+        self._is_in_order = bool((self._clock[1:] > self._clock[:-1]).all())
+        self._rows = np.empty(0, np.int64) if self._is_in_order else np.arange(len(self._clock))
+
+    def __len__(self) -> int:
+        return len(self._clock)
+
+    def contested(self) -> Floats:
+        """The times or ages that a file has twice, with different readings."""
+        earlier, later, is_same = self._pairs()
+        return np.asarray(self._clock[later[~is_same & (self._files(earlier) == self._files(later))]])
+
+    def drop_repeats(self, contested: Floats, *, is_dated: bool) -> None:
+        """A row that is there twice counts once, unless another tag shows that its time really came twice."""
+        if self._is_in_order:
+            return
+        while len((pairs := self._pairs())[0]):
+            earlier, later, is_same = pairs
+            is_across = self._files(earlier) != self._files(later)
+            is_repeat = is_same & (is_across | ~np.isin(self._clock[later], contested))
+            if not is_repeat.any():
+                break
+            self._drop(
+                later[is_repeat], "{count} row(s) repeat another exactly, and count once. This is the first."
+            )
+        if len(self._parts) > 1:
+            self._refuse_other_stories(is_dated)
+            earlier, later, _ = self._pairs()
+            text = "{count} row(s) give way to a later file's, which has other readings for the same time."
+            self._drop(earlier[self._files(earlier) != self._files(later)], text)
+
+    def repeats(self) -> tuple[Ints, Ints]:
+        """Rows whose time or age is that of another, and those others."""
+        earlier, later, _ = self._pairs()
+        return later, earlier
+
+    def is_daily(self) -> bool:
+        return not (self._clock % 86_400).any()
+
+    def where(self, row: int) -> str:
+        number = int(self._files(np.array(row)))
+        return self._parts[number].where(row - self._starts[number])
+
+    def by_age(self) -> Series:
+        rows = slice(None) if self._is_in_order else self._sorted()
+        times = [own.times for own in self._parts if own.times is not None]
+        beside = _end_to_end(times)[rows] if len(times) == len(self._parts) else None
+        return Series(self._parts[0].names, self._clock[rows], self._values[rows], beside)
+
+    def by_time(self) -> Series:
+        """No row is lost. One whose time does not rise is given a time just after the row before it."""
+        names = self._parts[0].names
+        if self._is_in_order:
+            return Series(names, self._clock, self._values, None)
+        if not self.is_set_back():
+            rows = self._sorted()
+            text = "{count} row(s) have the time of another but other readings, and are put up to a second later."
+            self._note(text, self.repeats()[0])
+            return Series(names, _rising(self._clock[rows], _NUDGE), self._values[rows], None)
+        clock = self._clock[self._rows]
+        steps = np.diff(clock)
+        usual = float(np.median(steps[steps > 0]))
+        text = "the clock steps back. The rows keep their order, and their times are moved to fit it."
+        self._note(text, self._rows[1:][steps < 0])
+        rising = _rising(clock, usual)
+        passed = clock[0] + np.cumsum([0.0, *np.where(steps > 0, steps, usual)])
+        return Series(names, rising, self._values[self._rows], None, passed - rising)
+
+    def is_set_back(self) -> bool:
+        clock, files = self._clock[self._rows], self._files(self._rows)
+        steps = np.diff(clock)
+        back = np.flatnonzero(steps < 0)
+        if not 0 < len(back) <= max(_RARE * len(clock), 1) or steps.min() < -_LONGEST_STEP_BACK:
+            return False
+        if clock.argmin() or (files[back] != files[back + 1]).any():
+            return False
+        # A row that was only written late fills a gap, whereas a time that came twice is crowded.
+        ordered, usual = np.sort(clock), np.median(steps[steps > 0])
+        firsts, lasts = (
+            np.searchsorted(ordered, clock[back + 1]),
+            np.searchsorted(ordered, clock[back], "right"),
         )
-    usual = np.median(steps[steps > 0]) if len(steps) else 0.0
-    return rows, np.concatenate([[0.0], np.cumsum(np.where(steps > 0, steps, usual))])
+        spans = (ordered[max(first - 1, 0) : last + 1] for first, last in zip(firsts, lasts, strict=True))
+        return any(np.diff(span).min() < 0.6 * usual for span in spans)
+
+    def _refuse_other_stories(self, is_dated: bool) -> None:
+        """Exports overlap at their ends. Two machines under one name overlap throughout, and never agree."""
+        reached, leader = -np.inf, self._parts[0]
+        for part, rows in zip(
+            self._parts, np.split(self._rows, np.searchsorted(self._rows, self._starts[1:-1])), strict=True
+        ):
+            inside = self._clock[rows][self._clock[rows] <= reached]
+            if part.source.name == leader.source.name:
+                inside = inside[np.isin(inside, leader.clock)]
+            if len(inside) > (0.5 * min(len(part.clock), len(leader.clock)) if is_dated else 0):
+                raise OverlapError(
+                    f"{leader.source.path} and {part.source.path} have different readings of asset '{part.asset}' "
+                    "for the same period. Give each asset its own name, or leave one of the files out."
+                )
+            if part.clock.max() > reached:
+                reached, leader = part.clock.max(), part
+
+    def _sorted(self) -> Ints:
+        return self._rows[np.argsort(self._clock[self._rows], kind="stable")]
+
+    def _pairs(self) -> tuple[Ints, Ints, Bools]:
+        """Neighbours that share a time or an age, and whether they share their readings too."""
+        rows = self._sorted()
+        places = np.flatnonzero(np.diff(self._clock[rows]) == 0)
+        earlier, later = rows[places], rows[places + 1]
+        first, second = self._values[earlier], self._values[later]
+        return earlier, later, ((first == second) | (np.isnan(first) & np.isnan(second))).all(axis=1)
+
+    def _files(self, rows: Ints) -> Ints:
+        return np.searchsorted(self._starts, rows, "right") - 1
+
+    def _drop(self, rows: Ints, text: str) -> None:
+        self._note(text, rows)
+        self._rows = self._rows[~np.isin(self._rows, rows)]
+
+    def _note(self, text: str, rows: Ints) -> None:
+        numbers, counts = np.unique(self._files(rows), return_counts=True)
+        for number, count in zip(numbers.tolist(), counts.tolist(), strict=True):
+            self._notes.add(text, self._parts[number].source.path, self.where(int(rows.min())), count)
+
+
+def _end_to_end(arrays: Sequence[Floats]) -> Floats:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def _rising(clock: Floats, longest_step: float) -> Floats:
+    """Times that are not past all before them are spread over the room until the next that is."""
+    news = np.flatnonzero(np.diff(np.maximum.accumulate(clock), prepend=-np.inf) > 0)
+    counts = np.diff(news, append=len(clock))
+    steps = np.minimum(np.diff(clock[news], append=np.inf) / counts, longest_step)
+    places = np.arange(len(clock)) - np.repeat(news, counts)
+    return np.asarray(np.repeat(clock[news], counts) + places * np.repeat(steps, counts))
