@@ -11,8 +11,10 @@ import typer
 
 from wearwatch.bundle import Device
 from wearwatch.cli import common
+from wearwatch.cli.joining import Joining
 from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.config import Config, read_config
+from wearwatch.ingest.inputs import Event
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +67,7 @@ def run(
     serve(load)
 
 
-@with_option_sets(without=("failed_column", "ignore"))
+@with_option_sets(without=("failed_column", "every", "known_starts", "ran_to_failure"))
 def replay(
     files: common.DataFiles,
     *,
@@ -76,30 +78,47 @@ def replay(
     config_file: common.ConfigFile = None,
     reading: Reading,
     as_json: common.AsJson = False,
+    joining: Joining,
 ) -> None:
-    """Publish recorded histories as sensor messages, no faster than the daemon takes them."""
-    from wearwatch.clients.replay import as_recorded, paced, sender_to
-    from wearwatch.ingest.histories import read_histories
+    """Publish recorded histories as sensor messages, no faster than the daemon takes them.
+
+    With --events, the replacements in the log go out between them. Stopped rows are sent too.
+    """
+    from wearwatch.clients.replay import as_recorded, as_sent, paced, sender_to
+    from wearwatch.ingest.lives import read_export
     from wearwatch.progress import progress_bar
 
-    config = configured(config_file, broker)
+    config, rules = configured(config_file, broker), joining.rules
     target = config.broker.address()
-    histories = read_histories(files, replace(reading.layout, needs_age=False))
-    if any(own.times is not None and not own.ages[0] for own in histories.assets):
-        log.warning(
-            "Ages count from 0 at each asset's first row, so a model of remaining life takes it for new there."
-        )
+    export = read_export(files, replace(reading.layout, needs_age=False), rules)
+    histories = export.telemetry
     total = sum(len(history.ages) for history in histories.assets)
     with sender_to(target, config.topics) as sender:
         is_heard = sender.find_daemons()
+        notes = list(export.notes)
         if not is_heard:
-            log.warning("No daemon answers on %s, so nothing confirms that the samples are taken.", target)
+            notes.append(f"No daemon answers on {target}, so nothing confirms that the samples are taken.")
         if not histories.age_column:
-            log.warning("The rows have no age or time, which only an anomaly model can do without.")
+            notes.append("The rows have no age or time, which only an anomaly model can do without.")
+        elif histories.is_dated:
+            notes.append("Where no log tells its start, a life counts as new at its asset's first row.")
+        is_counted = histories.is_dated and sender.counts_age
+        if rules.events and histories.is_dated and is_heard and not is_counted:
+            notes.append(
+                "The daemon's models do not count ages from dates, so calendar time is sent as the age."
+            )
+        for note in notes:
+            log.warning("%s", note)
+        inputs = (
+            as_sent(export, rules, with_ages=is_heard and not is_counted)
+            if rules.events or is_counted
+            else as_recorded(histories)
+        )
         with progress_bar("Replaying", total) as step:
-            for sample in paced(as_recorded(histories), rate):
-                sender.send(sample)
-                step("")
+            for item in paced(inputs, rate):
+                sender.send(item)
+                if not isinstance(item, Event):
+                    step("")
             sender.finish()
     if as_json:
         common.print_json({"samples": total, "assets": len(histories.assets), "confirmed": is_heard})

@@ -10,12 +10,14 @@ import typer
 from wearwatch.bundle import Device
 from wearwatch.cli import common
 from wearwatch.cli.fleet_view import HEALTH_HEADER, health_cells
+from wearwatch.cli.joining import Joining
 from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.config import load_groups, read_config
 from wearwatch.engine import Group
 from wearwatch.errors import InputError
 from wearwatch.evaluation.predictions import each_health, last_health, read_for
-from wearwatch.messages import Excursion, Health, encode
+from wearwatch.evaluation.streams import needs_stream, streamed_health
+from wearwatch.messages import ComponentHealth, Excursion, Health, encode
 
 _PLAIN_HEADER = ("asset", "when", "status", "advice")
 
@@ -25,7 +27,7 @@ Models = Annotated[
 ]
 
 
-@with_option_sets(without=("failed_column", "ignore"))
+@with_option_sets(without=("failed_column", "known_starts", "ran_to_failure"))
 def predict(
     files: common.DataFiles,
     *,
@@ -35,14 +37,18 @@ def predict(
     device: Annotated[Device | None, typer.Option(help="Where ONNX graphs run. Default: auto.")] = None,
     reading: Reading,
     as_json: Annotated[bool, typer.Option("--json", help="Print one health message a line.")] = False,
+    joining: Joining,
 ) -> None:
     """Assess each row of recorded histories exactly as the daemon would: remaining life, anomalies, or both."""
     config = read_config(config_file)
     group = only_group(
         load_groups(msgspec.structs.replace(config, device=device or config.device), models or ())
     )
-    histories = read_for(group, files, reading.layout)
-    healths: Iterable[Health] = (last_health if last else each_health)([group], histories)
+    healths: Iterable[Health]
+    if needs_stream(group, joining.rules):
+        healths = streamed_health(group, files, reading.layout, joining.rules, last=last)
+    else:
+        healths = (last_health if last else each_health)([group], read_for(group, files, reading.layout))
     if as_json:
         for health in healths:
             sys.stdout.buffer.write(encode(health) + b"\n")
@@ -54,14 +60,24 @@ def _print_healths(group: Group, healths: Iterable[Health]) -> None:
     title = f"Remaining life, unit: {group.unit}. A + marks the model's ceiling, and means 'at least'."
     header: Sequence[str] = HEALTH_HEADER
     cells = health_cells
-    if not group.prognoser:
+    if not (group.prognoser or group.components):
         title, header, cells = "A score over its limit is abnormal.", _PLAIN_HEADER, _plain_cells
     sections = [own.declaration.section for own in group.detectors]
+    if group.components:
+        header, cells = (*header, "shortest life"), _machine_cells
     common.print_long_table(
         title,
         [*header, *(name for own in sections for name in (f"{own} score", "limit", "most of all in"))],
         ([*cells(own), *(cell for name in sections for cell in _score_cells(own, name))] for own in healths),
     )
+
+
+def _machine_cells(health: Health) -> list[object]:
+    parts: dict[str, ComponentHealth] = health.sections.get("components", {})
+    return [
+        *health_cells(health),
+        next((name for name, own in parts.items() if own.rul and own.rul == health.rul), ""),
+    ]
 
 
 def _plain_cells(health: Health) -> list[object]:
@@ -70,7 +86,9 @@ def _plain_cells(health: Health) -> list[object]:
 
 
 def _score_cells(health: Health, section: str) -> list[object]:
-    own: Excursion = health.sections[section]
+    own: Excursion | None = health.sections.get(section)
+    if own is None:  # A component, whose machine has the detector.
+        return [None, None, ""]
     return [
         *(None if figure is None else f"{figure:.3g}" for figure in (own.score, own.limit)),
         ", ".join(own.sensors),

@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from operator import itemgetter
 
 import msgspec
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
@@ -16,6 +17,8 @@ from wearwatch.clients.connection import connected
 from wearwatch.errors import RunError
 from wearwatch.ingest.histories import Histories
 from wearwatch.ingest.inputs import Event, Input, Sample
+from wearwatch.ingest.lives import Export, JoinRules
+from wearwatch.ingest.lives.messages import messages_of
 from wearwatch.ingest.readings import Readings
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import whole
@@ -40,15 +43,20 @@ def as_recorded(histories: Histories) -> Iterator[Input]:
     return samples if histories.age_column else (Readings(own.asset, own.values) for own in samples)
 
 
+def as_sent(export: Export, rules: JoinRules, *, with_ages: bool) -> Iterator[Input]:
+    """All assets' readings and replacements, in order of time."""
+    components = None if rules.component else export.components or None
+    streams = [messages_of(export, own, components, with_ages=with_ages) for own in export.telemetry.assets]
+    return (item for _, item in heapq.merge(*streams, key=itemgetter(0)))
+
+
 def payload_of(item: Input) -> bytes:
-    if isinstance(item, Readings) and item.ts is None:
-        return msgspec.json.encode({"values": item.values})
-    if not isinstance(item, Sample | Event):
+    if not isinstance(item, Sample | Readings | Event):
         raise TypeError(f"only samples and events are replayed, not {type(item).__name__}")
     fields: dict[str, object] = {} if item.ts is None else {"ts": format_instant(item.ts)}
-    if item.age is not None:
+    if not isinstance(item, Readings) and item.age is not None:
         fields["age"] = whole(item.age)
-    if isinstance(item, Sample):
+    if not isinstance(item, Event):
         return msgspec.json.encode(fields | {"values": item.values})
     stated = msgspec.to_builtins(item)
     stated |= stated.pop("handover", {})
@@ -63,6 +71,7 @@ class _Daemons:
         self.prefix = f"{secrets.token_hex(4)}:"
         self.changed = threading.Condition()
         self.up: set[str] = set()
+        self.counting: set[str] = set()  # Those with a model that counts ages from dates.
         self.confirmed: dict[str, int] = {}
         self._topics = topics
 
@@ -72,16 +81,31 @@ class _Daemons:
                 count = message.payload.decode(errors="replace").partition(self.prefix)[2]
                 if count.isdecimal():
                     self.confirmed[daemon] = max(int(count), self.confirmed.get(daemon, 0))
-            elif (daemon := name_in(self._topics.status, message.topic)) and _says_up(bytes(message.payload)):
+            elif (daemon := name_in(self._topics.status, message.topic)) and (
+                status := _status_in(bytes(message.payload))
+            ).status == "up":
                 self.up.add(daemon)
+                if any(own.counts_age for own in status.models):
+                    self.counting.add(daemon)
             self.changed.notify_all()
 
 
-def _says_up(payload: bytes) -> bool:
+class _Model(msgspec.Struct):
+    counts_age: bool = False
+
+
+class _Status(msgspec.Struct):
+    """No more than is needed, so that any release's status can be read."""
+
+    status: str = "down"
+    models: list[_Model] = []
+
+
+def _status_in(payload: bytes) -> _Status:
     try:
-        return bool(msgspec.json.decode(payload, type=dict).get("status") == "up")
+        return msgspec.json.decode(payload, type=_Status)
     except (msgspec.DecodeError, ValueError):
-        return False
+        return _Status()
 
 
 class Sender:
@@ -106,6 +130,10 @@ class Sender:
                 daemons.changed.wait(left)
             self._awaited = sorted(daemons.confirmed)
         return bool(self._awaited)
+
+    @property
+    def counts_age(self) -> bool:
+        return not self._daemons.counting.isdisjoint(self._awaited)
 
     def send(self, item: Input) -> None:
         template = self._topics.events if isinstance(item, Event) else self._topics.sensors
