@@ -157,11 +157,16 @@ def print_table(title: str | None, header: Sequence[str], rows: Iterable[Sequenc
 
 def print_long_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """As `print_table`, without colour: rich would take a minute to lay out a fleet's whole history."""
-    lines = [list(header), *([cell(value).plain for value in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines, widths = ["\t".join(header)], list(map(len, header))
+    for row in rows:
+        texts = [own.plain if isinstance(own, Text) else printable(format_figure(own)) for own in row]
+        widths = [max(width, len(text)) for width, text in zip(widths, texts, strict=True)]
+        lines.append(
+            "\t".join(text.replace("\t", "?") for text in texts)
+        )  # A list would take five times more.
     say(title)
     for line in lines:
-        say("  ".join(map(str.ljust, line, widths)).rstrip())
+        say("  ".join(map(str.ljust, line.split("\t"), widths)).rstrip())
 
 
 def print_checks(title: str | None, checks: Iterable[Check]) -> None:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,6 @@ from wearwatch.bundle import hash_files
 from wearwatch.engine import Cause, Engine, Group, Outputs
 from wearwatch.errors import InputError, RunError
 from wearwatch.ingest.histories import Histories, History, Layout, read_histories
-from wearwatch.ingest.inputs import Sample
 from wearwatch.messages import Health
 from wearwatch.sensors.contract import Detector, Prognoser
 from wearwatch.sensors.distribution import LifeDistribution
@@ -19,7 +19,7 @@ from wearwatch.units import ROW_UNIT, conversion_factor
 
 log = logging.getLogger(__name__)
 
-_SAMPLES_PER_BATCH = 30_000
+_SAMPLES_PER_BATCH = 8_000  # The engine is faster with more, but each takes several kB.
 
 
 @dataclass(frozen=True)
@@ -80,17 +80,16 @@ def warn_of_training_data(group: Group, paths: Sequence[Path]) -> None:
 
 
 def drive(engine: Engine, histories: Histories, *, each_sample: bool = False) -> Iterator[Outputs]:
-    """Feed whole assets to the engine, a batch at a time."""
-    batch: list[Sample] = []
-    for number, history in enumerate(histories.assets, 1):
-        batch += histories.samples(history)
-        if len(batch) >= _SAMPLES_PER_BATCH or number == len(histories.assets):
-            outputs = engine.process(batch, each_sample=each_sample)
-            for rejection in outputs.rejections:
-                error = RunError if rejection.cause is Cause.INTERNAL else InputError
-                raise error(f"Asset '{batch[rejection.position].asset}': {rejection.message}")
-            yield outputs
-            batch = []
+    """Feed the assets to the engine one after another, a batch at a time. An asset may span several."""
+    samples = chain.from_iterable(map(histories.samples, histories.assets))
+    while batch := list(islice(samples, _SAMPLES_PER_BATCH)):
+        outputs = engine.process(batch, each_sample=each_sample)
+        for rejection in outputs.rejections:
+            error = RunError if rejection.cause is Cause.INTERNAL else InputError
+            raise error(f"Asset '{batch[rejection.position].asset}': {rejection.message}")
+        del batch
+        yield outputs
+        del outputs
 
 
 def each_health(groups: Sequence[Group], histories: Histories) -> Iterator[Health]:
@@ -100,7 +99,8 @@ def each_health(groups: Sequence[Group], histories: Histories) -> Iterator[Healt
 
 def last_health(groups: Sequence[Group], histories: Histories) -> list[Health]:
     engine = Engine(groups)
-    return [engine.health(asset) for outputs in drive(engine, histories) for asset in outputs.changed]
+    changed = dict.fromkeys(asset for outputs in drive(engine, histories) for asset in outputs.changed)
+    return [engine.health(asset) for asset in changed]
 
 
 def life_tracks(group: Group, histories: Histories) -> list[LifeTrack]:
