@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+_FORMULA_MARKS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")
+
 
 def format_figure(value: object) -> str:
     if isinstance(value, bool):
@@ -27,3 +29,8 @@ def flatten(metrics: Mapping[str, Any], prefix: str = "") -> list[tuple[str, obj
 def listed(names: Sequence[str], most: int = 8) -> str:
     """The first few of a user's names, for a sentence."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def as_spreadsheet_text(text: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula, unless an apostrophe leads it."""
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_MARKS) else text

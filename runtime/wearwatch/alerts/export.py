@@ -6,10 +6,10 @@ from typing import TextIO
 
 import msgspec
 
+from wearwatch.formatting import as_spreadsheet_text
 from wearwatch.messages import Alert
 
 _COLUMNS = ("asset", "id", "kind", "state", "severity", "by", "note", "shelved_until", "ts", "age", "message")
-_FORMULA_MARKS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")
 
 
 def write_csv(changes: Iterable[tuple[str, Alert]], out: TextIO) -> None:
@@ -22,5 +22,4 @@ def write_csv(changes: Iterable[tuple[str, Alert]], out: TextIO) -> None:
 
 
 def _as_text(value: object) -> object:
-    """A spreadsheet would run a cell that begins like a formula, unless an apostrophe leads it."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_MARKS) else value
+    return as_spreadsheet_text(value) if isinstance(value, str) else value

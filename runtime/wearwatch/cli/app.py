@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from wearwatch import __version__
-from wearwatch.cli import alerts, backtest, common, demo, diagnose, live, models, offline, state
+from wearwatch.cli import alerts, backtest, common, demo, diagnose, live, models, offline, prepare, state
 from wearwatch.errors import InputError, RunError
 from wearwatch.kinds import KINDS
 
@@ -38,7 +38,7 @@ def build_app() -> typer.Typer:
     app.callback()(_options)
     for command in (demo.demo, live.run, live.replay, live.watch, offline.predict, backtest.backtest):
         app.command()(command)
-    for tool in (models.validate, models.export, diagnose.check, diagnose.explain):
+    for tool in (prepare.prepare, models.validate, models.export, diagnose.check, diagnose.explain):
         app.command()(tool)
     groups = common.Groups(
         root=app,

@@ -1,19 +1,26 @@
 """The backtest command."""
 
-from typing import Annotated
+import logging
+from typing import Annotated, Any
 
 import msgspec
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.joining import Joining
 from wearwatch.cli.missions_tables import print_rules
 from wearwatch.cli.offline import Models, only_group
 from wearwatch.cli.options import Costs, Reading, with_option_sets
 from wearwatch.config import load_groups, read_config, warn_of
+from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.engine import Group
+from wearwatch.errors import InputError
 from wearwatch.evaluation.backtest import Backtest, replay_lives, summarise
-from wearwatch.evaluation.predictions import read_lives, warn_of_training_data
+from wearwatch.evaluation.lives import component_groups, read_model_lives
+from wearwatch.evaluation.predictions import prognoser_of, warn_of_training_data
 from wearwatch.units import amount, deadline
+
+log = logging.getLogger(__name__)
 
 
 @with_option_sets(without=("ignore",))
@@ -41,6 +48,7 @@ def backtest(
     config_file: common.ConfigFile = None,
     cluster: common.Cluster = None,
     processes: common.Processes = None,
+    joining: Joining,
     reading: Reading,
     as_json: common.AsJson = False,
 ) -> None:
@@ -53,31 +61,51 @@ def backtest(
     policy = costs.applied_to(group.policy.maintenance)
     group = Group(group.models, msgspec.structs.replace(group.policy, maintenance=policy))
     warn_of([group])
-    histories = read_lives(group, files, reading.layout)
-    if folds:
-        with common.needs_extra():
-            from wearwatch_trainer.cross_validation import cross_validated_lives
-        with Workers(cluster, processes) as workers:
-            lives, aborts = cross_validated_lives(group, histories, folds, seed, workers), None
-    else:
+    rules = joining.rules
+    groups = component_groups(group, rules)
+    for own in groups.values():
+        prognoser_of(own)
+    # A threshold model finds where each life ends by itself.
+    finders = [find for model in group.models if (find := getattr(model.logic, "lives_in", None))]
+    data = read_model_lives(groups, files, reading.layout, rules, ends_are_failures=not finders)
+    if not folds:
         warn_of_training_data(group, files)
-        lives = spread_over_assets(replay_lives, group, histories, cluster, processes)
-        aborts = backtest_missions(group, histories, missions, mission_failure_cost, seed)
-    result = summarise(lives, policy)
+    results: dict[str | None, dict[str, Any]] = {}
+    for name, own in groups.items():
+        histories, aborts = data[name], None
+        for find in finders:
+            histories = find(histories)
+        if name and not any(history.failed for history in histories.assets):
+            log.warning("%s never fails in this data, so its model cannot be judged.", name)
+            continue
+        if folds:
+            with common.needs_extra():
+                from wearwatch_trainer.cross_validation import cross_validated_lives
+            with Workers(cluster, processes) as workers:
+                lives = cross_validated_lives(own, histories, folds, seed, workers)
+        else:
+            lives = spread_over_assets(replay_lives, own, histories, cluster, processes)
+            aborts = backtest_missions(own, histories, missions, mission_failure_cost, seed)
+        result = summarise(lives, policy)
+        results[name] = vars(result) | {"missions": aborts}
+        if not as_json:
+            _print_backtest(result, own.unit, policy, name, has_log=bool(rules.events or name))
+        if aborts and not as_json:
+            common.say("")
+            print_rules(aborts, own.unit)
+    if not results:
+        raise InputError("No component fails in this data, so there is nothing to judge. Give a longer log.")
     if as_json:
-        common.print_json(vars(result) | {"missions": aborts})
-        return
-    _print_backtest(result, group.unit)
-    common.say(
-        f"Planned work costs {policy.replacement_cost:g} and a failure {policy.failure_cost:g}. The costs and the lead "
-        "time are those of the options or the configuration, not those given to `train`."
-    )
-    if aborts:
+        alone = next(iter(results.values())) if len(groups) == 1 else {}
+        common.print_json(alone if None in results else alone | {"components": results})
+
+
+def _print_backtest(
+    result: Backtest, unit: str, policy: MaintenancePolicy, component: str | None, *, has_log: bool
+) -> None:
+    if component:
         common.say("")
-        print_rules(aborts, group.unit)
-
-
-def _print_backtest(result: Backtest, unit: str) -> None:
+        common.say(f"Component {component}")
     if own := result.comparison:
         common.say_wrapped(
             f"Following the alerts would have cost {own.cost:.2f} times as much as perfect foresight (90% between "
@@ -86,8 +114,11 @@ def _print_backtest(result: Backtest, unit: str) -> None:
         )
         common.say("")
     running = f", {result.still_running} still running" if result.still_running else ""
+    counted = f"{result.assets} assets taken to fail at their last row{running}"
+    if has_log:
+        counted = f"{result.assets} lives that failed, {result.still_running} censored"
     common.print_table(
-        f"{result.assets} assets taken to fail at their last row{running}; lead time {amount(result.lead_time, unit)}",
+        f"{counted}; lead time {amount(result.lead_time, unit)}",
         ("policy", "failures", f"unused life ({unit})", f"cost per {unit}", "against perfect foresight"),
         [
             (name.replace("_", " "), own.failures, own.unused_life, own.cost_rate, f"{own.cost_ratio:.3f}")
@@ -104,3 +135,7 @@ def _print_backtest(result: Backtest, unit: str) -> None:
         )
         common.say(f"Warning time: median {median}, shortest {shortest}.")
     common.say(f"Never warned: {result.never_warned}. False alerts: {result.false_alerts}.")
+    common.say(
+        f"Planned work costs {policy.replacement_cost:g} and a failure {policy.failure_cost:g}. The costs and the lead "
+        "time are those of the options or the configuration, not those given to `train`."
+    )

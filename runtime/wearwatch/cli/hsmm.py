@@ -7,8 +7,10 @@ import typer
 
 from wearwatch.bundle import Bundle, Training
 from wearwatch.cli import common
+from wearwatch.cli.joining import Joining
+from wearwatch.cli.life_training import train_on_lives
 from wearwatch.cli.options import Costs, Reading, with_option_sets
-from wearwatch.cli.training import Details, Job, Keep, print_verdict
+from wearwatch.cli.training import Details, Job, Keep
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.ingest.histories import Histories
 
@@ -33,6 +35,7 @@ def train_hsmm(
     settings_file: Annotated[
         Path | None, typer.Option("--settings", metavar="FILE", help="TOML that changes the recipe.")
     ] = None,
+    joining: Joining,
     reading: Reading,
     keep: Keep = None,
     job: Job,
@@ -50,10 +53,11 @@ def train_hsmm(
 
     It ends with a verdict: what following the model would have cost on unseen assets, beside a fixed age.
     The costs and the lead time are for that verdict; the daemon takes its own from its configuration.
+    With --events, lives are cut as by `wearwatch prepare`, and each component that the log names gets a model.
     """
     policy = costs.applied_to(MaintenancePolicy())
 
-    def learn(histories: Histories, origin: Training) -> Bundle:
+    def learn(histories: Histories, origin: Training, out: Path) -> Bundle:
         from wearwatch_trainer.hsmm import choose_settings, train, write_model
 
         settings = choose_settings(
@@ -63,9 +67,6 @@ def train_hsmm(
             from wearwatch_trainer.hsmm.tuning import tune
 
             settings = tune(histories, settings, trials, job.seed, progress=True)
-        return write_model(
-            train(histories, settings, job.seed, progress=True, policy=policy), job.out, origin
-        )
+        return write_model(train(histories, settings, job.seed, progress=True, policy=policy), out, origin)
 
-    manifest = job.read_train_write(files, reading.layout, learn)
-    job.tell(manifest, lambda: print_verdict(job.out, manifest, details))
+    train_on_lives(job, files, reading.layout, joining.rules, keep or (), learn, details)

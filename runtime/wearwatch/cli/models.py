@@ -6,8 +6,11 @@ from typing import Annotated
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.joining import Joining
 from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.formatting import flatten
+
+_VERDICT = "at_training.verdict.summary"
 
 
 @with_option_sets(without=("ignore",))
@@ -31,6 +34,7 @@ def validate(
     max_rmse: Annotated[
         float | None, typer.Option(min=0, help="Fail above this RMSE of remaining life.")
     ] = None,
+    joining: Joining,
     reading: Reading,
     as_json: common.AsJson = False,
     label_column: Annotated[
@@ -48,7 +52,7 @@ def validate(
         from wearwatch_trainer.validation.results import Evidence
 
         evidence = Evidence(
-            tuple(data or ()), truth, reading.layout, max_rmse, label_column, max_false_alarms
+            tuple(data or ()), truth, reading.layout, max_rmse, label_column, max_false_alarms, joining.rules
         )
         kind, findings = validate_model(model, evidence)
         if report:
@@ -63,12 +67,15 @@ def validate(
         common.print_checks(f"{model} ({kind or 'unreadable'})", findings.checks)
         figures = dict(flatten(findings.metrics))
         # The verdict says in a few sentences what the figures from training would in fifty rows.
-        if verdict := figures.get("at_training.verdict.summary"):
-            figures = {name: value for name, value in figures.items() if not name.startswith("at_training.")}
-        if figures:
+        verdicts = {
+            key.removesuffix(_VERDICT): text for key, text in figures.items() if key.endswith(_VERDICT)
+        }
+        told = tuple(f"{part}at_training." for part in verdicts)
+        if figures := {name: value for name, value in figures.items() if not name.startswith(told)}:
             common.print_metrics("Measured", figures)
-        if verdict:
-            common.say_wrapped(f"{verdict} These figures are from training.")
+        for part, verdict in verdicts.items():
+            whose = f"{part.removeprefix('components.')[:-1]}: " if part else ""
+            common.say_wrapped(f"{whose}{verdict} These figures are from training.")
     raise typer.Exit(0 if findings.ok else 1)
 
 

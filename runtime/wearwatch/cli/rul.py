@@ -7,8 +7,10 @@ import typer
 
 from wearwatch.bundle import Bundle, Training
 from wearwatch.cli import common
+from wearwatch.cli.joining import Joining
+from wearwatch.cli.life_training import train_on_lives
 from wearwatch.cli.options import Costs, Reading, with_option_sets
-from wearwatch.cli.training import Details, Job, Keep, print_verdict
+from wearwatch.cli.training import Details, Job, Keep
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.ingest.histories import Histories
 
@@ -41,6 +43,7 @@ def train_rul(
         Path | None, typer.Option("--settings", metavar="FILE", help="TOML that changes any of the settings.")
     ] = None,
     steps: Annotated[int | None, typer.Option(help="Training steps. Default: the architecture's.")] = None,
+    joining: Joining,
     reading: Reading,
     keep: Keep = None,
     job: Job,
@@ -58,10 +61,11 @@ def train_rul(
 
     It ends with a verdict: what following the model would have cost on unseen assets, beside a fixed age.
     The costs and the lead time are for that verdict; the daemon takes its own from its configuration.
+    With --events, lives are cut as by `wearwatch prepare`, and each component that the log names gets a model.
     """
     policy = costs.applied_to(MaintenancePolicy())
 
-    def learn(histories: Histories, origin: Training) -> Bundle:
+    def learn(histories: Histories, origin: Training, out: Path) -> Bundle:
         from wearwatch_trainer.rul import choose_settings, train, write_model
 
         settings = choose_settings(
@@ -73,9 +77,6 @@ def train_rul(
             keep=keep or None,
             estimator=estimator,
         )
-        return write_model(
-            train(histories, settings, job.seed, progress=True, policy=policy), job.out, origin
-        )
+        return write_model(train(histories, settings, job.seed, progress=True, policy=policy), out, origin)
 
-    manifest = job.read_train_write(files, reading.layout, learn)
-    job.tell(manifest, lambda: print_verdict(job.out, manifest, details))
+    train_on_lives(job, files, reading.layout, joining.rules, keep or (), learn, details)

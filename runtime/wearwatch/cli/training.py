@@ -1,5 +1,6 @@
 """What the train commands share: their options, the way from files to a model's folder, and the verdict."""
 
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,8 +11,15 @@ import typer
 
 from wearwatch.bundle import Bundle, Manifest, Training, hash_files
 from wearwatch.cli import common
-from wearwatch.formatting import flatten
-from wearwatch.ingest.histories import Histories, Layout, read_histories
+from wearwatch.errors import InputError
+from wearwatch.formatting import flatten, listed
+from wearwatch.ingest.histories import Histories, Layout
+from wearwatch.ingest.lives import JoinRules
+from wearwatch.ingest.lives.fleets import read_fleet
+from wearwatch.ingest.lives.healthy import read_healthy
+from wearwatch.ingest.lives.records import Fleet
+
+log = logging.getLogger(__name__)
 
 Details = Annotated[bool, typer.Option("--details", help="Also print every figure that the manifest keeps.")]
 Keep = Annotated[
@@ -50,15 +58,36 @@ class Job:
         layout: Layout,
         train: Callable[[Histories, Training], Bundle],
         readings: Sequence[str] | None = None,
+        *,
+        rules: JoinRules | None = None,
+        keep: Sequence[str] = (),
+        before_failure: float | None = None,
     ) -> Manifest:
-        """For a sensor model. `train` imports the kind's trainer, and writes to `out`. No files are no assets."""
+        """For a sensor model that needs no failures; `life_training` is for the others.
+
+        `train` imports the kind's trainer, and writes to `out`. No files are no assets. A layout that needs no age
+        is one of healthy running.
+        """
+        rules = rules or JoinRules()
         with self.started():
-            histories = (
-                read_histories(files, layout, readings=readings)
-                if files
-                else Histories(tuple(readings or ()), (), layout.time_unit or "cycle")
-            )
-            return train(histories, self.origin(files, columns=histories.columns)).manifest
+            if not files and rules.changes_rows:
+                raise InputError(
+                    "--events, --running and --every are about past readings. Give a file of those."
+                )
+            if not files:
+                fleet = Fleet((), Histories(tuple(readings or ()), (), layout.time_unit or "cycle"))
+            elif layout.needs_age:
+                fleet = read_fleet(files, layout, rules, readings=readings, needs_failures=False)
+            else:
+                fleet = read_healthy(files, layout, rules, keep, before_failure)
+            if len(fleet.components) > 1:
+                raise InputError(
+                    f"The log names the components {listed(fleet.components)}. Say whose renewal sets the signal "
+                    "back with --component, or pass --whole-asset."
+                )
+            tell_findings(fleet)
+            origin = self.origin(files, columns=fleet.frame.columns, intake=fleet.intake)
+            return train(fleet.histories(), origin).manifest
 
     def tell(self, manifest: Manifest, in_words: Callable[[], None], **more: object) -> None:
         """The result: as JSON with `more` fields, or else `in_words`."""
@@ -70,7 +99,36 @@ class Job:
         common.print_json(told | {"metrics": manifest.metrics} | more)
 
 
-def print_verdict(out: Path, manifest: Manifest, details: bool) -> None:
+def counts_in_words(fleet: Fleet) -> str:
+    counts, machines = fleet.counts(), len({life.machine for life in fleet.lives})
+    parts = f", with {len(fleet.components)} component(s)" if fleet.components else ""
+    return (
+        f"{len(fleet.lives):,} lives of {machines:,} asset(s){parts}: {counts['failed']:,} failed, "
+        f"{counts['planned']:,} were ended by planned work, and {counts['running']:,} are still running."
+    ) + " The last two are censored, and never count as failures." * (counts["failed"] < len(fleet.lives))
+
+
+def findings_in_words(fleet: Fleet) -> list[str]:
+    """What was assumed, and which columns were left out."""
+    reasons: dict[str, list[str]] = {}
+    for name, why in fleet.left_out.items():
+        reasons.setdefault(why, []).append(f"'{name}'")
+    return [
+        *fleet.notes,
+        *(
+            f"{'Each of the columns' if len(names) > 1 else 'Column'} {', '.join(names)} gives the answer away "
+            f"({why}), so it is left out. If it really is measured in service, pass --keep {names[0]}."
+            for why, names in reasons.items()
+        ),
+    ]
+
+
+def tell_findings(fleet: Fleet, *, with_counts: bool = False) -> None:
+    for sentence in [counts_in_words(fleet)] * with_counts + findings_in_words(fleet):
+        log.warning("%s", sentence)
+
+
+def print_verdict(out: Path, manifest: Manifest, details: bool, *, is_part: bool = False) -> None:
     """Of a model that was chosen from several estimators of remaining life."""
     unit, metrics, inputs = manifest.time_unit, manifest.metrics, [own.name for own in manifest.inputs]
     verdict = metrics.get("verdict")
@@ -87,8 +145,9 @@ def print_verdict(out: Path, manifest: Manifest, details: bool) -> None:
             ],
         )
     common.say(f"The model reads {', '.join(inputs) or 'only the age'}, and counts age in the unit '{unit}'.")
-    common.say(f"Wrote it to {out}. Try it with: wearwatch predict FILE --model {out} --last")
-    common.say("")
+    if not is_part:
+        common.say(f"Wrote it to {out}. Try it with: wearwatch predict FILE --model {out} --last")
+        common.say("")
     common.say_wrapped(verdict["summary"] if verdict else "There is no verdict, as no runs were held out.")
 
 

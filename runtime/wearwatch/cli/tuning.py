@@ -6,8 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.joining import Joining
 from wearwatch.cli.options import Reading, with_option_sets
+from wearwatch.cli.training import Keep, tell_findings
 from wearwatch.errors import InputError
+from wearwatch.formatting import listed
+from wearwatch.ingest.lives.fleets import read_fleet
 
 if TYPE_CHECKING:
     from wearwatch_trainer.tuning.rul_study import Study
@@ -47,16 +51,23 @@ def tune_rul(
     steps: Annotated[int | None, typer.Option(help="Of each training. Default: the architecture's.")] = None,
     cluster: common.Cluster = None,
     processes: common.Processes = None,
+    joining: Joining,
     reading: Reading,
+    keep: Keep = None,
     seed: common.Seed = 0,
     as_json: common.AsJson = False,
 ) -> None:
     """Search for the settings of `train rul` by cross-validation. Run it again to resume."""
-    from wearwatch.ingest.histories import read_histories
     from wearwatch.parallel import Workers
 
     _check_out(out, [*files, space_file, settings_file])
-    histories = read_histories(files, reading.layout)
+    fleet = read_fleet(files, reading.layout, joining.rules, keep=keep or ())
+    if len(fleet.components) > 1:
+        raise InputError(
+            f"Settings are tuned for one model. Pass --component with one of {listed(fleet.components)}."
+        )
+    tell_findings(fleet, with_counts=bool(joining.events))
+    histories = fleet.histories()
     with common.needs_extra():
         from wearwatch_trainer.rul import choose_settings, complete_settings
         from wearwatch_trainer.tuning.rul_study import Budget, tune, write_settings
@@ -65,7 +76,9 @@ def tune_rul(
 
     budget = Budget(list(dict.fromkeys(tuners or TUNERS)), trials, side_by_side, repeats, seed)
     check_tuners(budget.tuners)
-    base = choose_settings(architecture, settings_file, cap=cap, window=window, steps=steps)
+    base = choose_settings(
+        architecture, settings_file, cap=cap, window=window, steps=steps, keep=keep or None
+    )
     stated_space = read_space(space_file, base) if space_file else None
     journal = out.with_suffix(".trials.jsonl")
     with Workers(cluster, processes) as workers:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from wearwatch.bundle import MANIFEST_FILE, Bundle, open_bundle
 from wearwatch.errors import InputError
-from wearwatch.kinds import kind_of
-from wearwatch_trainer.export.folder import check_destination
+from wearwatch.kinds import COMPONENTS, COMPONENTS_FILE, kind_of
+from wearwatch_trainer.export.folder import check_destination, write_components
 
 
 def export_from(source: Path, out: Path, description: Path | None = None) -> Bundle:
@@ -24,5 +24,12 @@ def export_from(source: Path, out: Path, description: Path | None = None) -> Bun
         )
     # The graphs are made anew, so this also mends a model whose graph was lost or damaged.
     bundle = open_bundle(source.parent if is_in_model else source, check=False)
+    if bundle.manifest.kind == COMPONENTS:
+        folders, manifest = bundle.document(COMPONENTS_FILE, dict[str, str]), bundle.manifest
+
+        def export_part(name: str, folder: Path) -> Bundle:
+            return export_from(bundle.folder / Path(folders[name]).name, folder)
+
+        return write_components(out, list(folders), export_part, manifest.time_unit, manifest.training)[0]
     exported: Bundle = import_module(kind_of(bundle).trainer).export(bundle, out)
     return exported

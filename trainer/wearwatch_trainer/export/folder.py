@@ -2,11 +2,14 @@
 
 import hashlib
 import io
+import re
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -25,6 +28,7 @@ from wearwatch.bundle import (
 )
 from wearwatch.errors import InputError, RunError
 from wearwatch.ingest.intake import INTAKE_FILE
+from wearwatch.kinds import COMPONENTS, COMPONENTS_FILE
 
 _PROBE_ROWS = 2
 
@@ -49,7 +53,7 @@ def check_destination(out: Path) -> None:
         raise InputError(f"--out {out} is a file. Give a new folder, or the folder of a model to replace.")
     if out.resolve() == Path.cwd():
         raise InputError("--out is the working folder, which cannot be replaced. Give a folder inside it.")
-    others = sorted({path.name for path in out.iterdir()} - _files_of_model(out))
+    others = _foreign_files(out)
     if others:
         raise InputError(
             f"--out {out} holds '{others[0]}', which is not part of a model and would be lost. "
@@ -93,11 +97,62 @@ def write_bundle(
         metrics=dict(metrics or {}),
         probes=[_probe(name, graph) for name, graph in graphs.items()],
     )
-    try:
-        _replace_folder(out.resolve(), files | {MANIFEST_FILE: _manifest_text(manifest)})
-    except OSError as error:
-        raise InputError(f"The model cannot be written to {out}: {error.strerror}.") from error
+    with _replacing(out) as fresh:
+        for name, content in (files | {MANIFEST_FILE: _manifest_text(manifest)}).items():
+            (fresh / name).write_bytes(content)
     return Bundle(out)
+
+
+def write_components(
+    out: Path, names: Sequence[str], write: Callable[[str, Path], object], time_unit: str, training: Training
+) -> tuple[Bundle, dict[str, str]]:
+    """A folder with a model for each component, which `write` puts where it is told. Also gives their folders."""
+    check_destination(out)
+    folders = _folder_names(names)
+    with _replacing(out) as fresh:
+        documents = {COMPONENTS_FILE: folders}
+        write_bundle(
+            fresh,
+            kind=COMPONENTS,
+            time_unit=time_unit,
+            documents=documents,
+            training=training,
+            format_version=3,
+        )
+        for name, folder in folders.items():
+            write(name, fresh / folder)
+        check_destination(out)  # Training takes long enough for a file to have been put there.
+    return Bundle(out), folders
+
+
+def _folder_names(names: Sequence[str]) -> dict[str, str]:
+    """Safe on any file system, and distinct even on one that ignores case."""
+    folders: dict[str, str] = {}
+    for name in names:
+        folder = plain = re.sub(r"[^\w-]+", "_", name).strip("_-")[:40] or "component"
+        for number in count(2):
+            if folder.casefold() not in map(str.casefold, folders.values()):
+                break
+            folder = f"{plain}-{number}"
+        folders[name] = folder
+    return folders
+
+
+def _foreign_files(folder: Path) -> list[str]:
+    """What stands in a model's folder, or in those of its components, and is no part of it."""
+    own, parts = _files_of_model(folder), set()
+    if COMPONENTS_FILE in own:
+        with suppress(OSError, msgspec.DecodeError):
+            parts = set(
+                msgspec.json.decode((folder / COMPONENTS_FILE).read_bytes(), type=dict[str, str]).values()
+            )
+    foreign = []
+    for path in sorted(folder.iterdir()):
+        if path.name in parts and path.is_dir():
+            foreign += [f"{path.name}/{name}" for name in _foreign_files(path)]
+        elif path.name not in own:
+            foreign.append(path.name)
+    return foreign
 
 
 def _files_of_model(folder: Path) -> set[str]:
@@ -110,21 +165,26 @@ def _files_of_model(folder: Path) -> set[str]:
         return set()
 
 
-def _replace_folder(out: Path, files: Mapping[str, bytes]) -> None:
-    out.parent.mkdir(parents=True, exist_ok=True)
-    scratch = Path(tempfile.mkdtemp(prefix=f".{out.name}-", dir=out.parent))
-    fresh, earlier = scratch / "new", scratch / "earlier"
+@contextmanager
+def _replacing(out: Path) -> Iterator[Path]:
+    """An empty folder, which takes the place of `out` only if all goes well."""
+    place = out.resolve()
     try:
-        fresh.mkdir()
-        for name, content in files.items():
-            (fresh / name).write_bytes(content)
-        if out.exists():
-            out.rename(earlier)
-        fresh.rename(out)
-    finally:
-        if earlier.exists() and not out.exists():
-            earlier.rename(out)
-        shutil.rmtree(scratch, ignore_errors=True)
+        place.parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=f".{place.name}-", dir=place.parent))
+        fresh, earlier = scratch / "new", scratch / "earlier"
+        try:
+            fresh.mkdir()
+            yield fresh
+            if place.exists():
+                place.rename(earlier)
+            fresh.rename(place)
+        finally:
+            if earlier.exists() and not place.exists():
+                earlier.rename(place)
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"The model cannot be written to {out}: {error.strerror}.") from error
 
 
 def _probe(name: str, graph: ExportedGraph) -> Probe:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +10,7 @@ from scipy.stats import spearmanr
 
 from wearwatch.arrays import Bools, Floats
 from wearwatch.errors import InputError, suggestion
+from wearwatch.ingest.answers import follows_from_end, is_linear, is_named_as_answer
 from wearwatch.ingest.histories import Histories, History
 from wearwatch.ingest.tables import column_key
 from wearwatch.sensors.guard import counters
@@ -23,7 +23,6 @@ _LEAST_FAILURES = 3
 _FEW_FAILURES = 15
 _LEAST_SAMPLES = 3
 _MOST_SAMPLES = 2000
-_ANSWER_NAMES = re.compile(r"(^|[^a-z])(rul|ttf)([^a-z]|$)|remaining.?(useful.?)?life|to.?failure")
 _GLITCH_WIDTHS = 3.0
 
 
@@ -105,7 +104,7 @@ def _is_usable(name: str, column: Floats, runs: Runs, kept: bool) -> bool:
     if present.mean() < 0.1:
         log.warning("Left out '%s': over 90%% of its readings are missing. --keep overrides this.", name)
         return False
-    if _is_linear(column[present], runs.ages[present]):
+    if is_linear(column[present], runs.ages[present]):
         log.info("Left out '%s': it repeats the age.", name)
         return False
     if reason := _gives_answer_away(name, column, runs):
@@ -138,21 +137,7 @@ def _tracks_the_answer(column: Floats, runs: Runs) -> bool:
 def _gives_answer_away(name: str, column: Floats, runs: Runs) -> str | None:
     rows = runs.failed[runs.assets] & ~np.isnan(column)
     values, remaining, lives = column[rows], runs.remaining[rows], runs.last_ages[runs.assets][rows]
-    if len(values) > 1 and values.std() > 0:
-        # In order of remaining life, rows of different assets lie side by side. Only a function of it,
-        # capped or cut into classes as it may be, is smooth in that order.
-        jumps = np.diff(values[np.argsort(remaining, kind="stable")])
-        if np.mean(jumps**2) < 1e-3 * values.var() or np.count_nonzero(jumps) <= 3 < len(set(lives)):
-            return "it follows from the remaining life"
-        if _is_linear(values, remaining / np.maximum(lives, 1e-300)):
-            return "it is the share of life used"
-        if len(set(lives)) > 4 and _is_linear(values, lives):
-            return "it is the age at failure"
-    return "by its name" if _ANSWER_NAMES.search(name.casefold()) else None
-
-
-def _is_linear(values: Floats, other: Floats) -> bool:
-    return bool(other.std() > 0 and abs(np.corrcoef(values, other)[0, 1]) > 0.99995)
+    return follows_from_end(values, remaining, lives) or ("by its name" if is_named_as_answer(name) else None)
 
 
 def _without_glitches(names: Sequence[str], runs: Runs) -> Floats:

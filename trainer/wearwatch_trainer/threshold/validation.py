@@ -12,7 +12,7 @@ from wearwatch.bundle import Bundle
 from wearwatch.engine import Group
 from wearwatch.errors import InputError
 from wearwatch.evaluation.accuracy import rmse
-from wearwatch.evaluation.predictions import LifeTrack, read_for, warn_of_training_data
+from wearwatch.evaluation.predictions import LifeTrack, warn_of_training_data
 from wearwatch.ingest.histories import Histories
 from wearwatch.kinds import Model
 from wearwatch.sensors.distribution import LifeDistribution
@@ -45,7 +45,7 @@ def validate(bundle: Bundle, evidence: Evidence) -> Findings:
 
 def _measure(served: Model, model: ThresholdModel, evidence: Evidence) -> Findings:
     group, design = Group([served]), model.design
-    histories = read_for(group, evidence.data, evidence.layout)
+    histories = evidence.lives_for(group, ends_are_failures=False)
     warn_of_training_data(group, evidence.data)
     scored = scoring.reached(scoring.score(model, histories))
     if not scored:

@@ -1,5 +1,6 @@
 """How any detector does on a user's data, with or without labelled periods, through the engine."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from wearwatch.arrays import Bools
 from wearwatch.engine import Group
 from wearwatch.errors import InputError
 from wearwatch.evaluation.detection import detection_metrics, score_tracks
+from wearwatch.evaluation.lives import read_model_lives
 from wearwatch.evaluation.predictions import read_for, warn_of_training_data
 from wearwatch.ingest.histories import Histories
 from wearwatch.ingest.labels import label_columns, read_periods
@@ -50,12 +52,22 @@ def measure_detection(model: Model, evidence: Evidence) -> Findings:
     return Findings(checks, metrics, plots)
 
 
+def _samples(group: Group, paths: Sequence[Path], evidence: Evidence, also: Sequence[str] = ()) -> Histories:
+    """Only running rows are scored, averaged as the model's were. A span with a labelled row is labelled."""
+    if not (group.intake or evidence.rules.changes_rows):
+        return read_for(group, paths, evidence.layout, also)
+    layout = replace(evidence.layout, needs_age=False)
+    return read_model_lives({None: group}, paths, layout, evidence.rules, ends_are_failures=False, also=also)[
+        None
+    ]
+
+
 def _read_labelled(group: Group, evidence: Evidence) -> tuple[Histories, list[Bools], str]:
     """Also says where the labels came from."""
     if evidence.truth and evidence.label_column:
         raise InputError("--periods and --label-column both say which rows are abnormal. Leave one out.")
     if evidence.truth:
-        histories = read_for(group, evidence.data, evidence.layout)
+        histories = _samples(group, evidence.data, evidence)
         labels = read_periods(evidence.truth, histories, evidence.layout.date_order)
         return histories, labels, f"outside the periods of {evidence.truth.name}"
     columns = {path: _label_column(group, evidence, path) for path in evidence.data}
@@ -64,7 +76,7 @@ def _read_labelled(group: Group, evidence: Evidence) -> tuple[Histories, list[Bo
     parts, labels = [], []
     for column in dict.fromkeys(columns.values()):
         paths = [path for path, own in columns.items() if own == column]
-        part = read_for(group, paths, evidence.layout, [column] if column else [])
+        part = _samples(group, paths, evidence, [column] if column else [])
         labels += [(np.nan_to_num(own.readings[:, -1]) != 0) & bool(column) for own in part.assets]
         width = len(group.readings)
         parts.append(replace(part, names=part.names[:width]))

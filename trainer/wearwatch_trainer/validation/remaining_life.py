@@ -10,7 +10,7 @@ from wearwatch.arrays import Floats
 from wearwatch.engine import Group
 from wearwatch.errors import InputError
 from wearwatch.evaluation import accuracy
-from wearwatch.evaluation.predictions import LifeTrack, life_tracks, read_for, warn_of_training_data
+from wearwatch.evaluation.predictions import LifeTrack, life_tracks, warn_of_training_data
 from wearwatch.ingest.truth import read_truth
 from wearwatch.kinds import Model
 from wearwatch.sensors.distribution import LifeDistribution
@@ -25,7 +25,7 @@ _FEW_RUNNING = 0.2  # Of the assets.
 def measure_remaining_life(model: Model, evidence: Evidence) -> Findings:
     """With a truth file, one prediction an asset is scored, at its last row. Without, all rows of failed assets."""
     group = Group([model])
-    histories = read_for(group, evidence.data, evidence.layout)
+    histories = evidence.lives_for(group, ends_are_failures=not evidence.truth)
     warn_of_training_data(group, evidence.data)
     # With a truth file the lives go on past their last rows, so the advice cannot be followed to the end.
     advice = Findings() if evidence.truth else measure_advice(model, histories)
@@ -58,6 +58,8 @@ def measure_remaining_life(model: Model, evidence: Evidence) -> Findings:
         if evidence.truth
         else "taking each asset to fail at its last row (else give --truth)"
     )
+    if not evidence.truth and (evidence.rules.events or histories.failed_column):
+        how = "in the lives that failed"
     plots = [
         Plot(
             "Remaining life against the truth",

@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wearwatch.checks import Check
-from wearwatch.ingest.histories import Layout
+from wearwatch.engine import Group
+from wearwatch.evaluation.lives import read_model_lives
+from wearwatch.ingest.histories import Histories, Layout
+from wearwatch.ingest.lives import JoinRules
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +27,16 @@ class Evidence:
     max_rmse: float | None = None
     label_column: str | None = None
     max_false_alarms: float | None = None
+    rules: JoinRules = field(default_factory=JoinRules)
+    lives: Histories | None = None  # Those of one component, where the data has been read for all.
+
+    def lives_for(self, group: Group, *, ends_are_failures: bool = True) -> Histories:
+        return (
+            self.lives
+            or read_model_lives(
+                {None: group}, self.data, self.layout, self.rules, ends_are_failures=ends_are_failures
+            )[None]
+        )
 
 
 @dataclass(frozen=True)

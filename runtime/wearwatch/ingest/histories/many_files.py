@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from wearwatch.errors import InputError, suggestion
+from wearwatch.errors import InputError, excerpt, suggestion
 from wearwatch.ingest.cells import NoRowsError
 from wearwatch.ingest.folders import files_in, natural_order
 from wearwatch.ingest.histories.columns import Request, Roles
@@ -58,7 +58,8 @@ def read_histories(
     if roles.is_dated and request.layout.needs_age:
         notes.add("it has dates but no ages, so each asset counts as new at its first row.", paths[0])
     notes.tell()
-    return Histories(names, assets, roles.unit, roles.asset, roles.age or "", roles.is_dated)
+    failed = roles.failed if all(file.roles.failed for file in files) else None
+    return Histories(names, assets, roles.unit, roles.asset, roles.age or "", roles.is_dated, failed)
 
 
 def _read_files(paths: Sequence[Path], request: Request, notes: Notes) -> list[FileRead]:
@@ -122,7 +123,8 @@ def _refuse_unknown(files: Sequence[FileRead], request: Request, found: set[str]
     _refuse_lacking(first, [name for name in request.wanted or () if column_key(name) not in found])
     if request.wanted is None and not found:
         raise InputError(
-            f"{first.source.path} has no column of sensor readings beside the asset and its age."
+            f"{first.source.path} has no column of sensor readings beside the asset and its age: its columns are "
+            f"{excerpt(', '.join(first.columns), 200)}. Check that it is the right file, and that it holds numbers."
         )
     for name in request.layout.ignore:
         if not find_name(known := [*tags, *(own for file in files for own in file.columns)], [name]):

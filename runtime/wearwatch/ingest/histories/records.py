@@ -51,6 +51,7 @@ class Histories:
     asset_column: str | None = None
     age_column: str = "age"  # Empty where the rows were counted.
     is_dated: bool = False  # The ages are only the time since each asset's first row.
+    failed_column: str | None = None  # With none, that a life failed is an assumption.
 
     @property
     def columns(self) -> dict[str, str]:

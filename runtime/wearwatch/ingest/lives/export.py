@@ -1,9 +1,9 @@
 """A plant's export: its telemetry, and the times at which its logs say that a life ended or began."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,12 +13,12 @@ from wearwatch.arrays import Floats
 from wearwatch.errors import InputError
 from wearwatch.ingest.event_logs import stated_instant
 from wearwatch.ingest.histories import Histories, History, Layout, read_histories
+from wearwatch.ingest.histories.timelines import OverlapError
 from wearwatch.ingest.lives.entries import Logbook, chosen_components, concerns, read_logbook
 from wearwatch.ingest.lives.rules import DAY, JoinRules
 from wearwatch.ingest.lives.visits import Visit, Watch, notes_on, visits_of
 from wearwatch.ingest.running import running_rule
 from wearwatch.ingest.tables import column_key
-from wearwatch.units import seconds_per
 
 _LONGEST_VISIT = 0.02  # Of an asset's record. On a test rig, one day may hold several lives.
 
@@ -54,29 +54,19 @@ class Export:
             for own in self.telemetry.assets
         }
 
-    @cached_property
+    @property
     def has_own_ages(self) -> bool:
         """Whether the ages came with the rows, and were not reckoned from their dates."""
-        seconds = seconds_per(self.telemetry.time_unit)
-        return not (seconds and all(_is_elapsed(own, seconds) for own in self.telemetry.assets))
+        return not self.telemetry.is_dated
 
     @cached_property
     def is_dated(self) -> bool:
-        return not self.by_age and all(own.times is not None for own in self.telemetry.assets)
+        """Whether the rows go by their dates, which may stand beside their ages."""
+        return not self.by_age and _dates_rise(self.telemetry)
 
     def clock(self, history: History) -> Floats:
-        """The time of each row as the log counts it, rising strictly even where the plant's clock did not."""
-        if history.times is None or not self.is_dated:
-            return history.ages
-        steps = np.diff(history.times)
-        if (steps > 0).all():
-            return history.times
-        if self.has_own_ages:
-            raise InputError(
-                f"The dates of asset '{history.asset}' do not rise with its {self.telemetry.age_column}. If that "
-                "counter is set back at repairs, name the column of dates with --age-column, and --ignore the counter."
-            )
-        return np.asarray(history.times[0] + history.ages * (seconds_per(self.telemetry.time_unit) or 1.0))
+        """The time of each row as the log counts it. It rises strictly."""
+        return history.times if history.times is not None and self.is_dated else history.ages
 
     @cached_property
     def usual_step(self) -> float:
@@ -98,26 +88,44 @@ def read_export(
     if readings is not None:
         keys = set(map(column_key, readings))
         readings = (*readings, *(own for own in rules.running_columns if column_key(own) not in keys))
-    if rules.events:
-        layout = replace(layout, needs_age=False)
-    telemetry = read_histories(
-        paths, layout, readings=readings, usual_columns=usual_columns, usual_unit=usual_unit
+    read = partial(
+        read_histories, paths, readings=readings, usual_columns=usual_columns, usual_unit=usual_unit
     )
     notes: list[str] = []
+    telemetry = _read_across_repairs(read, layout, notes) if rules.events else read(layout)
     telemetry = _in_period(telemetry, rules, notes)
     if not rules.events:
         return Export(telemetry, components=chosen_components((), rules), notes=tuple(notes))
     logbook = read_logbook(rules, telemetry, notes)
     export = Export(telemetry, components=logbook.components, by_age=not logbook.is_dated)
     _check_clocks(export, rules)
+    if export.has_own_ages:
+        notes.append(
+            f"A life's age is how far '{telemetry.age_column}' has risen since its start. Send the daemon that age, "
+            "and not the counter itself."
+        )
     return replace(export, visits=_visits(export, logbook, rules, notes), notes=tuple(notes))
 
 
-def _is_elapsed(history: History, seconds: float) -> bool:
-    if history.times is None or history.ages[0]:
-        return False
-    steps = np.diff(history.times)
-    return bool(np.allclose((np.diff(history.ages) * seconds)[steps > 0], steps[steps > 0], atol=1e-3))
+def _dates_rise(telemetry: Histories) -> bool:
+    return all(own.times is not None and (np.diff(own.times) > 0).all() for own in telemetry.assets)
+
+
+def _read_across_repairs(read: Callable[[Layout], Histories], layout: Layout, notes: list[str]) -> Histories:
+    """By the dates, where the column of ages is no counter that runs on through every life."""
+    layout = replace(layout, needs_age=False)
+    try:
+        telemetry = read(layout)
+        if telemetry.assets[0].times is None or _dates_rise(telemetry) or layout.age_column:
+            return telemetry
+    except OverlapError:
+        if layout.age_column or layout.by_date:
+            raise
+    telemetry = read(replace(layout, by_date=True))
+    notes.append(
+        "The telemetry's own ages do not keep rising with its dates, so age is counted from the dates."
+    )
+    return telemetry
 
 
 def _period(rules: JoinRules) -> tuple[float, float]:
@@ -138,7 +146,7 @@ def _in_period(telemetry: Histories, rules: JoinRules, notes: list[str]) -> Hist
         rows = (own.times >= since) & (own.times <= until)
         outside += int(np.count_nonzero(~rows))
         if rows.any():
-            is_elapsed = _is_elapsed(own, seconds_per(telemetry.time_unit) or 0.0) and bool(rules.events)
+            is_elapsed = telemetry.is_dated and bool(rules.events)
             ages = own.ages[rows] - (own.ages[rows][0] if is_elapsed else 0.0)
             failed = own.failed and bool(rows[-1])
             assets.append(
@@ -159,7 +167,7 @@ def _check_clocks(export: Export, rules: JoinRules) -> None:
         )
     if not export.by_age and not export.is_dated:
         raise InputError(
-            f"{rules.events[0]} goes by date, and the telemetry has no dates. Name its dates with --age-column, "
+            f"{rules.events[0]} goes by date, and the telemetry has no dates that rise. Name them with --time-column, "
             "or the log's counter with --log-time-column."
         )
     if export.by_age and rules.visit:

@@ -52,7 +52,7 @@ def parse_span(text: str, option: str, *, may_be_zero: bool = False) -> float:
 
 def parse_meanings(texts: Iterable[str]) -> dict[str, str]:
     """From "PM01=failure", or several at once: "R=failure,S=replaced" and "PM04,PM05=other"."""
-    meanings = {}
+    meanings: dict[str, str] = {}
     for text in texts:
         for pair in re.findall(r"[^=]*=[^,=]*(?:,|$)", text) if text.count("=") > 1 else [text]:
             words, sign, name = pair.rstrip(",").rpartition("=")

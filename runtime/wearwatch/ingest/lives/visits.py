@@ -31,7 +31,7 @@ class Watch:
     last: float
     running: Floats  # The times of the rows in which it ran.
     step: float  # The usual time between rows.
-    visit: float  # Entries no further apart are one visit...
+    visit: float  # Entries within so long of each other are one visit...
     by_day: bool  # ...if they are also of one day, or are a failure and its repair.
 
     def ran_between(self, start: float, end: float) -> bool:
@@ -74,8 +74,8 @@ def _is_same_visit(
     mends = is_down and logged.entry is not Entry.FAILURE
     if logged.when == latest or (mends and logged.entry is Entry.RESTORED):
         return True
-    is_that_day = logged.when // DAY == latest // DAY
-    if logged.when - latest <= watch.visit and (is_that_day or mends or not watch.by_day):
+    is_that_day, apart = logged.when // DAY == latest // DAY, logged.when - latest
+    if (apart < watch.visit and (is_that_day or mends)) if watch.by_day else apart <= watch.visit:
         return True
     # Outside the telemetry, a lack of rows does not show that the asset stood still.
     is_watched = latest >= watch.first and (mends or early <= watch.last)
@@ -105,7 +105,7 @@ def _within_day(day: float, watch: Watch, tally: Counter[str]) -> tuple[float, f
 
 def notes_on(tally: Counter[str]) -> list[str]:
     sentences = {
-        "merged": "{:,} entries tell of the same end as the one before, such as a failure's replacement, and count once.",
+        "merged": "{:,} entries are of the same end as the one before, as a failure's replacement is.",
         "repairs alone": "{:,} repair(s) follow no failure, and count as planned work. If they stand for breakdowns, "
         "pass --means CODE=failure.",
         "daily": "{:,} entries have a date and no time. That day's row is taken to come before the entry.",
