@@ -14,6 +14,7 @@ from wearwatch.ingest.cells import Block, Cells, NoRowsError
 from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.numbers import is_missing, is_number
 from wearwatch.ingest.rows import Grid, Rows, joined, read_parts
+from wearwatch.ingest.times import DateOrder, parse_instant
 
 _TOTALS = ("total", "totals", "grand total", "sum", "average", "summe", "gesamt")
 _HEAD_ROWS = 200
@@ -37,7 +38,7 @@ def read_body(path: Path, notes: Notes) -> Body:
         raise NoRowsError(f"{path} is empty. Give a table with a header and at least one row.")
     first = _first_row_of_table(head.cells)
     top = head.cells[first]
-    header = None if all(is_number(cell) or is_missing(cell) for cell in top) else top
+    header = top if _is_header(top) else None
     first += header is not None
     head = _data_rows(Rows(head.cells[first:], head.lines[first:], head.delimiter), header)
     if header and len(head.cells) > 1 and _is_units_row(head.cells[0], head.cells[1]):
@@ -103,9 +104,23 @@ def _first_row_of_table(cells: list[list[str]]) -> int:
     for number, row in enumerate(sample):
         filled = sum(map(bool, row))
         is_full = filled >= usual_filled or (len(row) >= widest and filled >= max(3, usual_filled - 1))
+        is_full |= len(row) == widest == filled + 1 and not row[0] and _is_above_numbers(sample, number)
         if is_full and not _is_comment(row):
             return number
     return 0
+
+
+def _is_above_numbers(cells: list[list[str]], row: int) -> bool:
+    """As is a data frame's header, whose first cell is empty."""
+    return any(is_number(cell) for below in cells[row + 1 : row + 2] for cell in below)
+
+
+def _is_header(row: list[str]) -> bool:
+    words = [cell for cell in row if not is_number(cell) and not is_missing(cell)]
+    is_dated_reading = any(map(is_number, row)) and any(
+        parse_instant(word, order=order) for word in words for order in DateOrder
+    )
+    return bool(words) and not is_dated_reading
 
 
 def _is_comment(row: list[str]) -> bool:

@@ -3,12 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from urllib.parse import unquote
 
 import numpy as np
 
 from wearwatch.errors import InputError
-from wearwatch.ingest.cells import Block, Cells
 from wearwatch.ingest.histories.quality import quality_column
 from wearwatch.ingest.histories.records import Layout
 from wearwatch.ingest.notes import Notes
@@ -45,7 +43,7 @@ _TAG_COLUMNS = (
         "key",
     ),
 )
-_VALUE_COLUMNS = (
+VALUE_COLUMNS = (
     "value",
     "_value",
     "val",
@@ -61,7 +59,8 @@ _UNIT_OF_AGE_COLUMN = {
     **{"days": "day", "minutes": "minute", "seconds": "second"},
 }
 _AGE_COLUMNS = ("age", *_UNIT_OF_AGE_COLUMN, "time", *_DATE_COLUMNS)
-_CMAPSS_COLUMNS = ("unit", "cycle", "op1", "op2", "op3", *(f"s{number}" for number in range(1, 22)))
+_SERIAL_DAYS = (36_526, 51_136)  # The years 2000 to 2039.
+NAMING_COLUMNS = (*ASSET_COLUMNS, *_LIKELY_ASSET_COLUMNS, *_TAG_COLUMNS)
 FAILED_COLUMNS = ("failed", "failure", "censored")
 
 
@@ -89,28 +88,6 @@ class Roles:
     readings: tuple[str, ...]  # The columns that may hold some. In the long form, that of the values.
 
 
-def with_names(table: Table, request: Request, notes: Notes) -> Table:
-    """The table with a name for each column, and with the columns that a partitioned table keeps in its path."""
-    if table.has_header:
-        return _with_partitions(table, request.layout)
-    wanted, columns = request.wanted, list(table.columns.values())
-    is_cmapss = len(columns) == len(_CMAPSS_COLUMNS)
-    if is_cmapss and not request.layout.needs_age:
-        is_cmapss = not (wanted and wanted[0] not in _CMAPSS_COLUMNS) and not (table.numbers("2") % 1).any()
-    if is_cmapss:
-        return replace(table, columns=dict(zip(_CMAPSS_COLUMNS, columns, strict=True)))
-    if request.layout.needs_age:
-        raise InputError(
-            f"{table.path} has no header and {len(columns)} column(s), so it is not a sensor history: "
-            f"C-MAPSS text has {len(_CMAPSS_COLUMNS)}. Check the file, or add a header that names the columns."
-        )
-    lines = table.lines
-    if len(columns) > len(lines) and (not wanted or len(columns) > 2 * len(lines) >= 2 * len(wanted)):
-        notes.add("it has more columns than lines, so each line is read as one sensor.", table.path)
-        columns, lines = list(zip(*columns, strict=True)), [int(lines[0])] * len(columns)
-    return replace(table, columns={f"c{number}": own for number, own in enumerate(columns, 1)}, lines=lines)
-
-
 def find_roles(whole: Table, request: Request, notes: Notes) -> Roles:
     layout = request.layout
     ignored = {whole.find(name) for name in layout.ignore}
@@ -134,15 +111,6 @@ def find_roles(whole: Table, request: Request, notes: Notes) -> Roles:
     )
 
 
-def _with_partitions(table: Table, layout: Layout) -> Table:
-    columns = dict(table.columns)
-    known = [*ASSET_COLUMNS, *_LIKELY_ASSET_COLUMNS, *_TAG_COLUMNS, layout.asset_column, layout.tag_column]
-    for key, _, word in (folder.partition("=") for folder in table.path.parent.parts):
-        if word and find_name([key], filter(None, known)) and not table.find(key):
-            columns[key] = Cells([Block.coded([unquote(word)], np.zeros(len(table), np.uint8))])
-    return replace(table, columns=columns)
-
-
 def _age_column(table: Table, request: Request) -> tuple[str | None, bool, str | None]:
     """The column to go by, whether it holds dates, and a column of ages that gave way to the dates."""
     layout, usual = request.layout, (request.usual.get("age", "age"), *_AGE_COLUMNS)
@@ -150,6 +118,12 @@ def _age_column(table: Table, request: Request) -> tuple[str | None, bool, str |
     if age and _is_time_of_day(table, age) and not layout.age_column:
         age = table.find("date", "day") or age
     is_dated = age is not None and _holds_times(table, age)
+    if age and not (is_dated or layout.age_column or layout.time_column) and _may_be_serial_days(table, age):
+        raise table.bad_cell(
+            age,
+            0,
+            f"may be a spreadsheet's date or an age. Pass --time-column '{age}' or --age-column '{age}'",
+        )
     if layout.time_column or not age or (layout.by_date and not is_dated and not layout.age_column):
         dates = table.choose(layout.time_column, (), "--time-column") or _date_column(table)
         if dates:
@@ -163,6 +137,13 @@ def _holds_times(table: Table, column: str) -> bool:
     if column_key(column) in _DATE_COLUMNS or not table.holds_numbers(column):
         return True
     return bool(find_name([column], _STAMP_COLUMNS)) and holds_dates(table.cells(column), or_unix=True)
+
+
+def _may_be_serial_days(table: Table, column: str) -> bool:
+    if column_key(column) != "time":
+        return False
+    numbers = table.parsed(column)["value"]
+    return bool(np.nanmin(numbers) > _SERIAL_DAYS[0] and np.nanmax(numbers) < _SERIAL_DAYS[1])
 
 
 def _date_column(table: Table) -> str | None:
@@ -190,13 +171,15 @@ def _long_columns(table: Table, request: Request, taken: set[str | None]) -> tup
     if layout.tag_column or layout.value_column:
         return (
             table.require(layout.tag_column, usual, "--tag-column"),
-            table.require(layout.value_column, _VALUE_COLUMNS, "--value-column"),
+            table.require(layout.value_column, VALUE_COLUMNS, "--value-column"),
         )
-    tag, value = table.find(*usual), table.find(*_VALUE_COLUMNS)
+    tag, value = table.find(*usual), table.find(*VALUE_COLUMNS)
     if not tag or not value or (request.wanted and all(map(table.find, request.wanted))):
         return None, None
     asset = table.find(layout.asset_column or "asset", *ASSET_COLUMNS, *_LIKELY_ASSET_COLUMNS)
-    others = [own for own in table.columns if own not in {tag, value, asset, *taken}]
+    if asset and not layout.asset_column and column_key(asset) == "unit" and not table.holds_numbers(asset):
+        asset = None  # It may be the unit of measurement.
+    others = [own for own in table.columns if own not in {tag, value, asset, table.find("id"), *taken}]
     quality = quality_column(table, layout, others, value)
     # A wide table may have a sensor called "value" among others, and a "name" for each asset.
     is_wide = any(table.holds_numbers(own) for own in others if own != quality) and (
@@ -232,10 +215,15 @@ def _asset_column(
             notes.add(text, table.path, names=[f"column '{column}'"])
             others.append(column)
         elif layout.asset_from_name or layout.asset_from_tag:
+            if layout.asset_from_name and len(table.cells(column).labels[0]) > 1:
+                raise InputError(
+                    f"{table.path} names several assets in column '{column}', which --asset-from-name would make "
+                    f"one. Leave that option out, or pass --asset-column '{column}' too."
+                )
             return None, [*others, column]
         else:
             if not find_name([column], usual):
-                text = "{names} is taken to name the asset. If not, pass --asset-column or --asset-from-name."
+                text = "{names} is taken to name the asset. If another does, pass --asset-column."
                 notes.add(text, table.path, names=[f"column '{column}'"])
             return column, others
     return None, others

@@ -23,6 +23,7 @@ class Source(NamedTuple):
 
     path: Path
     name: str  # Its asset, where no column says. Files with one name are pieces of one export.
+    tag: str | None = None  # Its one sensor.
 
 
 def asset_names(table: Table, column: str) -> list[str]:
@@ -48,7 +49,7 @@ def name_pattern(pattern: str, option: str, example: str) -> re.Pattern[str]:
     """Each field takes as little as it can, from the left."""
     parts = re.split(r"(\{\w*\}|\*)", pattern)
     fields = [part for part in parts[1::2] if part != "*"]
-    if "{asset}" not in fields or len(set(fields)) < len(fields) or not all(own in example for own in fields):
+    if "{asset}" not in fields or len(set(fields)) < len(fields) or not all(own in _FIELDS for own in fields):
         raise InputError(
             f"{option} '{pattern}' is not a pattern. Write one with {{asset}}, such as '{example}'."
         )
@@ -58,7 +59,7 @@ def name_pattern(pattern: str, option: str, example: str) -> re.Pattern[str]:
 def sources_of(files: Sequence[Path], pattern: str | None) -> list[Source]:
     """Files of the same name in different folders are told apart by those folders, and then so are all."""
     if pattern:
-        return [Source(path, _named_by(path, pattern)) for path in files]
+        return [_named_by(path, pattern) for path in files]
     wholes = [_whole_of(Path(os.path.normpath(path.absolute()))) for path in files]
     if len({whole.name for whole in wholes}) == len(set(wholes)):
         return [Source(path, whole.name) for path, whole in zip(files, wholes, strict=True)]
@@ -79,12 +80,12 @@ def _whole_of(path: Path) -> Path:
     return path.parent / file_name(path)
 
 
-def _named_by(path: Path, pattern: str) -> str:
+def _named_by(path: Path, pattern: str) -> Source:
     matcher = name_pattern(pattern, "--asset-from-name", "pump_{asset}_*")
     parts = Path(os.path.normpath(path.absolute())).parts[-1 - pattern.count("/") : -1]
     for name in (file_name(path), path.name):
         if found := matcher.fullmatch("/".join([*parts, name])):
-            return found["asset"]
+            return Source(path, found["asset"], found.groupdict().get("tag"))
     raise InputError(
         f"{path} does not fit --asset-from-name '{pattern}'. Change the pattern, or leave the file out."
     )

@@ -35,6 +35,9 @@ def history_of(
         raise InputError(
             f"{first.where(0)}: asset '{first.asset}' has no readings. Add them, or delete its rows."
         )
+    if roles.is_dated and len({own.source.name for own in stretches}) > 1:
+        text = "{count} asset(s) are in several files, whose rows are joined by their times."
+        notes.add(text, first.source.path.parent)
     if any(own.is_tag for own in stretches) or (roles.is_dated and _are_staggered(stretches)):
         series = _from_tags([tag for own in stretches for tag in own.as_tags()], roles, needs_age, notes)
     else:

@@ -9,7 +9,8 @@ import numpy as np
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest.histories.clocks import clock_of, times_of
-from wearwatch.ingest.histories.columns import FAILED_COLUMNS, Request, Roles, find_roles, with_names
+from wearwatch.ingest.histories.column_names import with_names, with_sensor_named
+from wearwatch.ingest.histories.columns import FAILED_COLUMNS, Request, Roles, find_roles
 from wearwatch.ingest.histories.naming import Source, labels_of, name_pattern
 from wearwatch.ingest.histories.quality import bad_rows, own_qualities
 from wearwatch.ingest.histories.stretches import Stretch, rows_by
@@ -36,6 +37,8 @@ class _Sensor(NamedTuple):
 def read_file(source: Source, request: Request, notes: Notes) -> FileRead:
     table = with_names(read_table(source.path, notes), request, notes)
     roles = find_roles(table, request, notes)
+    if source.tag:
+        table, roles = with_sensor_named(table, roles, source.tag)
     table, clock = clock_of(table, roles, request.layout.date_order, notes)
     cutter = _Cutter(source, table, roles, request, notes, clock)
     stretches = list(cutter.long(roles.tag) if roles.tag else cutter.wide())
@@ -77,8 +80,6 @@ class _Cutter:
         columns = [own for own in self.roles.readings if own not in qualities.values()]
         # A model may read a column that has another job too, such as the age.
         sensors = self._sensors(columns if wanted is None or layout.asset_from_tag else list(table.columns))
-        if wanted is None and not sensors:
-            return
         by_asset: dict[str | None, list[str]] = {} if sensors else {None: []}
         for column, sensor in sensors.items():
             by_asset.setdefault(sensor.asset, []).append(column)

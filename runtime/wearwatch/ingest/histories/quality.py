@@ -1,6 +1,7 @@
 """A historian's word or code for whether a reading can be trusted."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ _QUALITY_COLUMNS = (
     *("quality", "q", "qual", "quality_code", "qualitycode", "opc_quality", "opcquality", "data_quality"),
     *("status_code", "statuscode", "good", "is_good", "isgood"),
 )
+_TELLING = re.compile(r"(good|bad|uncertain).*|192(\.0)?")
 _OPC_GOOD = range(192, 220)  # OPC DA: good, with any substatus and limit.
 
 
@@ -59,17 +61,15 @@ def bad_rows(table: Table, column: str, layout: Layout, notes: Notes) -> Bools:
 
 
 def _holds_qualities(table: Table, column: str, layout: Layout) -> bool:
-    sample = [word for word in table.cells(column).sample if word]
-    telling = [
-        word
-        for word in sample
-        if (_is_good(word, layout) or _is_bad(word)) and parse_cell(word)[1] is not Kind.SWITCH
-    ]
-    return 2 * len(telling) > len(sample) and sum(word.isdigit() for word in set(sample)) < 8
+    """Only by a historian's own words: "OK" and "Fault" may be said of the machine."""
+    sample = [word.casefold() for word in table.cells(column).sample if word]
+    own = [word.casefold() for word in layout.good_quality]
+    telling = sum(word in own or bool(_TELLING.fullmatch(word)) for word in sample)
+    return telling > (0 if len(set(sample)) <= 4 else len(sample) / 2)
 
 
 def _is_good(word: str, layout: Layout) -> bool:
-    word = word.casefold().removesuffix(".0")
+    word = unicodedata.normalize("NFKC", word).casefold().removesuffix(".0")
     if layout.good_quality:
         return word in (own.strip().casefold() for own in layout.good_quality)
     return word in ("ok", "true", "valid", *map(str, _OPC_GOOD)) or word.startswith("good")

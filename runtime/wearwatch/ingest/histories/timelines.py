@@ -84,7 +84,7 @@ class Timeline:
         return Series(self._parts[0].names, self._clock[rows], self._values[rows], beside)
 
     def by_time(self) -> Series:
-        """No row is lost. One whose time does not rise is given a time just after the row before it."""
+        """No row is lost: where times do not rise, they are moved until they do."""
         names = self._parts[0].names
         if self._is_in_order:
             return Series(names, self._clock, self._values, None)
@@ -92,14 +92,14 @@ class Timeline:
             rows = self._sorted()
             text = "{count} row(s) have the time of another but other readings, and are put up to a second later."
             self._note(text, self.repeats()[0])
-            return Series(names, _rising(self._clock[rows], _NUDGE), self._values[rows], None)
+            return Series(names, _nudged(self._clock[rows]), self._values[rows], None)
         clock = self._clock[self._rows]
         steps = np.diff(clock)
         usual = float(np.median(steps[steps > 0]))
-        text = "the clock steps back. The rows keep their order, and their times are moved to fit it."
+        text = "the clock steps back. The rows keep their order, and those of the repeated period are spread over it."
         self._note(text, self._rows[1:][steps < 0])
-        rising = _rising(clock, usual)
         passed = clock[0] + np.cumsum([0.0, *np.where(steps > 0, steps, usual)])
+        rising = _squeezed(clock, passed, usual)
         return Series(names, rising, self._values[self._rows], None, passed - rising)
 
     def is_set_back(self) -> bool:
@@ -164,10 +164,19 @@ def _end_to_end(arrays: Sequence[Floats]) -> Floats:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
-def _rising(clock: Floats, longest_step: float) -> Floats:
-    """Times that are not past all before them are spread over the room until the next that is."""
-    news = np.flatnonzero(np.diff(np.maximum.accumulate(clock), prepend=-np.inf) > 0)
+def _nudged(clock: Floats) -> Floats:
+    """Sorted times, with each repeat a little later than the row before it."""
+    news = np.flatnonzero(np.diff(clock, prepend=-np.inf) > 0)
     counts = np.diff(news, append=len(clock))
-    steps = np.minimum(np.diff(clock[news], append=np.inf) / counts, longest_step)
+    steps = np.minimum(np.diff(clock[news], append=np.inf) / counts, _NUDGE)
     places = np.arange(len(clock)) - np.repeat(news, counts)
-    return np.asarray(np.repeat(clock[news], counts) + places * np.repeat(steps, counts))
+    return np.asarray(clock + places * np.repeat(steps, counts))
+
+
+def _squeezed(clock: Floats, passed: Floats, usual: float) -> Floats:
+    """Both passes through a period that the clock showed twice, fitted into it. `passed` is the true time."""
+    latest, earliest = np.maximum.accumulate(clock), np.minimum.accumulate(clock[::-1])[::-1]
+    is_sure = (clock > np.append(-np.inf, latest[:-1])) & (clock < np.append(earliest[1:], np.inf))
+    is_sure[0] = True
+    known = np.append(passed[is_sure], passed[-1] + usual), np.append(clock[is_sure], latest[-1] + usual)
+    return np.where(is_sure, clock, np.interp(passed, *known))
