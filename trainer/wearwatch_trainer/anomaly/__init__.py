@@ -1,0 +1,7 @@
+"""Training a model of normal behaviour on healthy running alone."""
+
+from wearwatch_trainer.anomaly.exporting import export, write_model
+from wearwatch_trainer.anomaly.settings import Settings
+from wearwatch_trainer.anomaly.training import Trained, train
+
+__all__ = ["Settings", "Trained", "export", "train", "write_model"]

@@ -1,0 +1,113 @@
+"""From healthy histories to a model of normal behaviour."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wearwatch.arrays import Bools, Floats
+from wearwatch.errors import InputError
+from wearwatch.ingest.histories import Histories
+from wearwatch.sensors.anomaly import AnomalyModel
+from wearwatch.sensors.anomaly.design import ControlLimits, InputHabits, Normal
+from wearwatch_trainer.anomaly import regression
+from wearwatch_trainer.anomaly.calibration import calibrate
+from wearwatch_trainer.anomaly.dynamics import describe, residuals_of
+from wearwatch_trainer.anomaly.regression import Regression
+from wearwatch_trainer.anomaly.screening import (
+    Healthy,
+    far_out,
+    habits_of,
+    resolution_of,
+    screen,
+    shifted,
+    spikes,
+)
+from wearwatch_trainer.anomaly.settings import Settings
+
+_FEW_ROWS = 0.1
+
+
+@dataclass(frozen=True)
+class Trained:
+    names: tuple[str, ...]
+    unit: str
+    settings: Settings
+    regression: Regression
+    habits: InputHabits
+    normal: Normal
+    limits: ControlLimits
+    metrics: dict[str, Any]
+
+    def model(self) -> AnomalyModel:
+        graph = regression.graph_of(self.regression)
+        return AnomalyModel(self.names, self.unit, graph, self.habits, self.normal, self.limits)
+
+
+def train(histories: Histories, settings: Settings, seed: int = 0) -> Trained:
+    if not 0 < settings.false_alarms < 0.5:
+        raise InputError(
+            "--false-alarms is the share of healthy rows that may score above the limit. "
+            "Give a number above 0 and under 0.5, such as 0.001."
+        )
+    rng = np.random.default_rng(seed)
+    healthy, wild, left_out = screen(histories, settings.load)
+    habits = habits_of(healthy)
+    healthy = _without_rows(healthy, wild)
+    for _ in range(2):  # The first fit is itself bent by what it finds.
+        healthy, odd = _without_odd_readings(healthy, rng)
+        healthy, wild = _without_rows(healthy, odd), wild | odd
+        if not odd.any():
+            break
+    fitted = regression.fit(healthy, np.ones(len(wild), bool), rng)
+    normal = describe(healthy, fitted)
+    calibration = calibrate(healthy, habits, normal, settings.false_alarms, rng)
+    limit = float(calibration.limits.limit)
+    metrics = {
+        "assets": len(healthy.assets),
+        "assets_too_short": len(histories.assets) - len(healthy.assets),
+        "rows": len(wild),
+        "rows_set_aside": int(wild.sum()),
+        "columns_left_out": left_out,
+        "false_alarms": settings.false_alarms,
+        "limit": limit,
+        "held_out": {
+            "by": calibration.held_out,
+            "rows": len(calibration.scores),
+            "false_alarms": float(np.mean(calibration.scores > limit)),
+        },
+    }
+    return Trained(
+        healthy.names, histories.time_unit, settings, fitted, habits, normal, calibration.limits, metrics
+    )
+
+
+def _without_rows(healthy: Healthy, rows: Bools) -> Healthy:
+    """The other readings of a bad row are suspect too, and go with it where that can be afforded."""
+    if rows.mean() > _FEW_ROWS:
+        return healthy
+    readings = np.where(rows[:, None], np.nan, healthy.readings)
+    return healthy if np.isnan(readings).all(axis=0).any() else replace(healthy, readings=readings)
+
+
+def _without_odd_readings(healthy: Healthy, rng: np.random.Generator) -> tuple[Healthy, Bools]:
+    """Drop the readings that are in their range, but far from their neighbours or from what is predicted."""
+    fitted = regression.fit(healthy, np.ones(len(healthy.ages), bool), rng)
+    residuals = regression.less_own_mean(residuals_of(healthy, fitted), healthy.owners)
+    count = len(fitted.coupling)
+    odd = np.column_stack([far_out(column) | spikes(column) for column in residuals.T])
+    # One odd reading upsets the predictions of the other sensors, which are not to go with it.
+    upset = np.nan_to_num(np.abs(residuals[:, count:]) / _spread(residuals[:, count:])) * odd[:, count:]
+    dropped = np.zeros(healthy.readings.shape, bool)
+    dropped[:, ~healthy.is_load] = odd[:, :count] | (upset > 0.8 * upset.max(axis=1, keepdims=True))
+    # A faulty stretch goes whole, as a fault seldom keeps to one sensor.
+    resolutions = ([resolution_of(column) for column in healthy.readings.T] / fitted.scale)[~healthy.is_load]
+    for column, resolution in zip(residuals.T, np.tile(resolutions, 2), strict=True):
+        dropped[shifted(column, resolution)] |= ~healthy.is_load
+    kept = replace(healthy, readings=np.where(dropped, np.nan, healthy.readings))
+    return kept, np.asarray(dropped.any(axis=1))
+
+
+def _spread(values: Floats) -> Floats:
+    spread: Floats = np.maximum(regression.mean_of(np.abs(values)), 1e-12)
+    return spread
