@@ -177,6 +177,8 @@ def _squeezed(clock: Floats, passed: Floats, usual: float) -> Floats:
     """Both passes through a period that the clock showed twice, fitted into it. `passed` is the true time."""
     latest, earliest = np.maximum.accumulate(clock), np.minimum.accumulate(clock[::-1])[::-1]
     is_sure = (clock > np.append(-np.inf, latest[:-1])) & (clock < np.append(earliest[1:], np.inf))
-    is_sure[0] = True
+    is_sure |= np.append(
+        True, is_sure[:-1]
+    )  # The period's first row too, so that all tags agree on its start.
     known = np.append(passed[is_sure], passed[-1] + usual), np.append(clock[is_sure], latest[-1] + usual)
     return np.where(is_sure, clock, np.interp(passed, *known))
