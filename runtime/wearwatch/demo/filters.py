@@ -16,7 +16,7 @@ _CLEANED_AT = 1_720.0
 
 
 def scene() -> Scene:
-    fleet = simulate_filters({"filter-1": 1_900.0, "filter-2": 2_550.0, "filter-3": np.inf}, _HOURS, seed=1)
+    fleet = simulate_filters({"filter-1": 1_750.0, "filter-2": 2_500.0, "filter-3": np.inf}, _HOURS, seed=1)
     clogging, *others = fleet.assets
     since_cleaning = np.arange(len(clogging.ages)) % round(_CLEANED_AT / _STEP + 1)
     cleaned = History(clogging.asset, clogging.ages, clogging.readings[since_cleaning])

@@ -23,6 +23,8 @@ PRIORS = {
 }
 _CENTRES, _SCALES = np.log([own[0] for own in PRIORS.values()]), np.array([own[1] for own in PRIORS.values()])
 _FURTHEST = 4.0  # Standard deviations of the prior.
+# With more drift, a pace near 0 fits any history, and the fleet's pace and life would mean nothing.
+_DRIFT, _MOST_DRIFT = list(PRIORS).index("pace_drift"), 1.2
 _SIMPLER = 3.0  # The log evidence by which the path with both an exponent and a bend must win.
 
 
@@ -43,6 +45,7 @@ class Likelihood:
         every = np.zeros((len(scores), len(PRIORS)))
         every[:, self.free] = np.clip(scores, -_FURTHEST, _FURTHEST)
         parameters: Floats = np.exp(_CENTRES + _SCALES * every)
+        parameters[:, _DRIFT] = np.minimum(parameters[:, _DRIFT], _MOST_DRIFT)
         return parameters
 
     def __call__(self, scores: Floats) -> Floats:

@@ -84,6 +84,7 @@ def runs_in(histories: Histories, design: Design) -> Runs | None:
     if not len(runs.sides):
         return None
     runs = runs.take(np.unique(np.linspace(0, len(runs.sides) - 1, _MOST_RUNS).round().astype(int)))
+    way = max(way, float(np.median(-runs.history.levels[:, 0])))  # A run-in may have made it longer.
     spans, done = runs.history.span, runs.history.levels[:, -1] - runs.history.levels[:, 0]
     wearing = posterior_of(runs, Candidates(design, None), spans).wearing
     shows_wear = (wearing > 0.99) & (runs.history.counts.sum(axis=1) >= LEAST_READINGS) | (done > way / 2)

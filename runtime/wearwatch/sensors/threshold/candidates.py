@@ -20,6 +20,7 @@ _UNLIKE_FLEET = 0.04
 # A pace of any size is possible, so one of about the size that the readings show has only this share of the prior.
 _THIS_SIZE = 0.2
 _ONSET_RISE = 4.0  # Standard deviations of the plateau. Less may be load or weather.
+_TURNS = STRETCHES - 5
 _SETTLED_FOR = 0.4  # Of the span. A shorter rest is a pause.
 
 
@@ -34,7 +35,7 @@ class Course(IntEnum):
 # How many paths of each course the weak prior has, and their weight together.
 _WEAK = {
     Course.OWN: (48, 0.42 * _THIS_SIZE),
-    Course.ONSET: (32, 0.05 * _THIS_SIZE),
+    Course.ONSET: (2 * _TURNS, 0.05 * _THIS_SIZE),
     Course.SETTLED: (12, 0.03 * _THIS_SIZE),
     Course.FLAT: (8, 0.5),
 }
@@ -48,17 +49,19 @@ class Candidates:
         self.courses = np.concatenate([np.full(len(prior.bend) if prior else 0, Course.FLEET), courses])
         self._log_weights = np.log(np.repeat(weights / counts, counts) * (_UNLIKE_FLEET if prior else 1.0))
         kinds, sizes, drifts, wanders, noises, lasting, idle, turns = np.hstack([_evenly(n) for n in counts])
-        self._turns = 2 + (turns * (STRETCHES - 5)).astype(
-            np.int64
-        )  # The stretch of the onset or the settling.
-        # A sharp curve would make the first few readings after a plateau look like the end.
-        sizes = np.where(courses == Course.ONSET, 0.2 + 0.4 * sizes, sizes)
+        # The stretch of the onset or the settling. Each onset has a straight path and a curved one, and the curve is
+        # mild, or the first few readings after a plateau would look like the end.
+        is_onset, place = courses == Course.ONSET, np.arange(len(courses)) - counts[0]
+        self._turns = 2 + np.where(is_onset, place // 2, turns * _TURNS).astype(np.int64)
+        is_straight = is_onset & (place % 2 == 0)
+        kinds, sizes = np.where(is_onset, 0.5 * is_straight, kinds), np.where(is_onset, 0.4, sizes)
         self._bend, self._exponent = _shapes(None if prior else design.path, kinds, sizes)
-        self._drift, self._wander = _between(0.1, 1.0, drifts), _between(0.005, 0.15, wanders)
+        self._drift = np.where(is_onset, 0.5, _between(0.1, 1.0, drifts))
+        self._wander = _between(0.005, 0.15, wanders)
         if prior:
             # An asset that is unlike the fleet in pace or noise is still likely to bend as the fleet does.
             draws = np.arange(len(courses)) % len(prior.bend)
-            is_alike = (courses == Course.OWN) | (courses == Course.ONSET) & (draws % 2 == 0)
+            is_alike = (courses == Course.OWN) | is_onset & ~is_straight
             self._bend = np.where(is_alike, prior.bend[draws], self._bend)
             self._exponent = np.where(is_alike, prior.exponent[draws], self._exponent)
             self._drift = np.maximum(self._drift, prior.pace_drift[draws])
@@ -93,6 +96,9 @@ class Candidates:
         start = np.where(courses == Course.OWN, when_new, history.levels[:, :1])
         origin = np.where(courses == Course.ONSET, turns, assets.renewed[:, None])
         scale = history.ages[:, -1:] - origin
+        least_way = (
+            1e-3 * np.abs(history.levels).max(axis=1, keepdims=True) + 1e-30
+        )  # It may start at the limit.
         return Paths(
             bend=self._bend,
             exponent=self._exponent,
@@ -100,7 +106,7 @@ class Candidates:
             stop=np.where(courses == Course.SETTLED, turns, np.inf),
             time_scale=np.where(scale > 0, scale, 1.0),
             start=start,
-            way=np.where(start == 0, 1.0, np.abs(start)),
+            way=np.maximum(np.abs(start), least_way),
             log_pace=np.array(np.nan),
             pace_spread=np.where(courses == Course.FLAT, 0.0, 1.0),
             pace_drift=self._drift,

@@ -13,13 +13,13 @@ from wearwatch.sensors.contract import LIVES_AHEAD, Declaration, Prognosis, Rema
 from wearwatch.sensors.distribution import AT_CAP, LEVELS, LifeDistribution
 from wearwatch.sensors.faults import Fault
 from wearwatch.sensors.threshold import outage, screening
-from wearwatch.sensors.threshold.candidates import LEAST_READINGS, Candidates
+from wearwatch.sensors.threshold.candidates import Candidates
 from wearwatch.sensors.threshold.crossing import lives_in
 from wearwatch.sensors.threshold.design import DESIGN_FILE, PRIOR_FILE, Design, FleetPrior
 from wearwatch.sensors.threshold.posterior import Posterior, posterior_of
 from wearwatch.sensors.threshold.screening import Screen, Screened
 from wearwatch.sensors.threshold.section import remark_on
-from wearwatch.sensors.threshold.trend import APPROACHING, NONE, REACHED, UNKNOWN, trends_of
+from wearwatch.sensors.threshold.trend import APPROACHING, NONE, REACHED, UNKNOWN, is_young, trends_of
 
 _P05, _P50, _P95 = np.searchsorted(LEVELS, (0.05, 0.5, 0.95)).tolist()
 _ROWS_AT_ONCE = 64  # Their arrays fit the processor's cache.
@@ -56,13 +56,11 @@ class ThresholdModel:
     def assess(self, features: Floats) -> Prognosis:
         starts = range(0, max(len(features), 1), _ROWS_AT_ONCE)
         parts = [self._judge(features[start : start + _ROWS_AT_ONCE]) for start in starts]
-        quantiles, lives, details = map(np.concatenate, zip(*parts, strict=True))
+        quantiles, lives, details, is_rough = map(np.concatenate, zip(*parts, strict=True))
         trends, causes = details[:, 0], features[:, -2]
-        is_young = Screened.of(features).history.counts.sum(axis=1) < (3 if self.prior else LEAST_READINGS)
         return Prognosis(
             LifeDistribution.from_quantiles(quantiles, self.cap),
-            warming_up=(trends == UNKNOWN)
-            | (trends == APPROACHING) & (is_young | _is_wide(quantiles, lives)),
+            warming_up=(trends == UNKNOWN) | (trends == APPROACHING) & is_rough,
             out_of_range=causes > 0,
             causes={
                 row: (Fault(outage.CAUSES[int(causes[row])], self.design.signal),)
@@ -79,8 +77,8 @@ class ThresholdModel:
     def lives_in(self, histories: Histories) -> Histories:
         return lives_in(histories, self.design)
 
-    def _judge(self, features: Floats) -> tuple[Floats, Floats, Floats]:
-        """The quantiles, each row's typical life, and the details."""
+    def _judge(self, features: Floats) -> tuple[Floats, Floats, Floats, Bools]:
+        """The quantiles, each row's typical life, the details, and whether it is too soon for a firm date."""
         assets, fleet = Screened.of(features), self.design.fleet
         spans = np.where(assets.history.span > 0, assets.history.span, 1.0)
         furthest = np.full(len(spans), fleet.cap) if fleet else _SPANS_AHEAD * spans
@@ -92,14 +90,15 @@ class ThresholdModel:
         # Age that has passed with no reading to believe has worn the asset too.
         unread = features[:, -1] - assets.history.ages[:, -1]
         quantiles = np.where(quantiles < AT_CAP * caps, np.maximum(quantiles - unread[:, None], 0.0), caps)
-        floors = _LEAST_OF_MEDIAN * quantiles[:, _P50] * _is_wide(quantiles, lives)
-        quantiles = np.maximum(quantiles, floors[:, None])
+        low, median, high = quantiles[:, [_P05, _P50, _P95]].T
+        is_wide = (high > _WIDE * low) & (median > _NEAR * np.minimum(lives, spans + median))
+        quantiles = np.maximum(quantiles, (_LEAST_OF_MEDIAN * median * is_wide)[:, None])
         steps = assets.history.ages[:, -1:] - assets.history.ages[:, -4:-3]
         undated = np.where(LEVELS < 0.5, _WITH_NO_TREND * lives[:, None] + steps / 2, caps)
         quantiles = np.where((trends <= NONE)[:, None], undated, quantiles * (trends != REACHED)[:, None])
         sides = assets.sides * (assets.history.counts[:, -1] > 0)
         details = [trends, sides, self.design.limit + sides * posterior.level, sides * posterior.pace]
-        return quantiles, lives, np.column_stack(details)
+        return quantiles, lives, np.column_stack(details), is_wide | is_young(assets, posterior)
 
 
 def _own_lives(assets: Screened, posterior: Posterior, trends: Ints) -> Floats:
@@ -115,11 +114,6 @@ def _own_lives(assets: Screened, posterior: Posterior, trends: Ints) -> Floats:
     undated = history.span * np.maximum(spans_left * (trends == NONE), 1.0)
     lives = np.where(trends == APPROACHING, history.span + posterior.quantiles[:, _P50], undated)
     return np.where(lives > 0, lives, 1.0)
-
-
-def _is_wide(quantiles: Floats, lives: Floats) -> Bools:
-    is_wide: Bools = (quantiles[:, _P95] > _WIDE * quantiles[:, _P05]) & (quantiles[:, _P50] > _NEAR * lives)
-    return is_wide
 
 
 def _widened(quantiles: Floats, power: float) -> Floats:

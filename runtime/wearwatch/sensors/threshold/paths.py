@@ -24,6 +24,7 @@ _T_CONSTANTS = np.array(
     ]
 )
 _LEAST_NOISE = 1e-4  # Of the way.
+_MOST = 1e12  # Of a clock or a pace. It keeps absurd input from overflowing.
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Paths:
         ticks: Floats = (
             np.maximum(np.minimum(ages, self.stop) - self.origin, 0.0) / self.time_scale
         ) ** self.exponent
-        return ticks
+        return np.minimum(ticks, _MOST)
 
     def wear(self, levels: Floats | float) -> tuple[Floats, Floats]:
         """And its slope against the level. Outside the way, it goes on straight."""
@@ -135,7 +136,7 @@ def follow(paths: Paths, history: Stretches) -> Estimate:
 
 def _first_pace(paths: Paths, wear: Floats, clock: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
     """The size of the pace, and a normal prior for it: the lognormal one, made straight about that size."""
-    done, ticks = wear[-1] - wear[0], np.maximum(clock[-1] - clock[0], 1e-12)
+    done, ticks = wear[-1] - wear[0], np.maximum(clock[-1] - clock[0], 1 / _MOST)
     doubt = noise[0] + noise[-1]
     size = np.sqrt(done**2 + doubt)
     own = np.log(size / ticks)
@@ -143,10 +144,10 @@ def _first_pace(paths: Paths, wear: Floats, clock: Floats, noise: Floats) -> tup
     centre = np.where(is_free, own, paths.log_pace)
     spread = np.sqrt(paths.pace_spread**2 + paths.pace_drift**2 * np.clip(wear[0], 0.0, 1.0))
     # How much the readings say of the pace goes by the wear that they show, or that the prior expects of them.
-    clarity = np.maximum(done**2, np.minimum(np.exp(centre) * ticks, 1e6) ** 2) / (
+    clarity = np.maximum(done**2, np.minimum(np.exp(centre) * ticks, _MOST) ** 2) / (
         doubt + paths.wander**2 * size
     )
     trust = spread**2 * clarity / (1 + spread**2 * clarity)
     shift = trust * (own - centre)
-    usual = np.exp(centre + shift) * (paths.pace_spread > 0)
+    usual = np.minimum(np.exp(centre + shift), _MOST) * (paths.pace_spread > 0)
     return usual, np.where(is_free, done / ticks * (usual > 0), usual * (1 - shift)), (usual * spread) ** 2

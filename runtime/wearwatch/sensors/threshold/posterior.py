@@ -24,6 +24,7 @@ class Posterior:
     noise: Floats  # The standard deviation of a reading about it.
     pace: Floats  # Of the level, for each unit of age.
     wearing: Floats  # The probability that the asset is on its way to the limit.
+    like_fleet: Floats  # The probability that it is on one of the fleet's paths.
     quantiles: Floats  # [N, LEVELS], of the time until it is there.
 
 
@@ -47,17 +48,23 @@ def posterior_of(assets: Screened, candidates: Candidates, furthest: Floats) -> 
     moment = 1e-4 * paths.time_scale
     ticking = (paths.clock(ages + moment) - paths.clock(ages)) / moment
     ahead, is_wearing = _looking_ahead(estimate, courses)
-    level, noise, pace, wearing = (
+    level, noise, pace, wearing, like_fleet = (
         (weights * part).sum(axis=1)
         for part in (
             readings + (estimate.wear - read_wear) / slope,
             np.sqrt(estimate.reading_variance) / slope,
             ahead.pace * ticking / slope,
             is_wearing,
+            courses == Course.FLEET,
         )
     )
     return Posterior(
-        level, noise, pace, wearing, passage_quantiles(paths, ahead, weights, ages[:, 0], furthest)
+        level,
+        noise,
+        pace,
+        wearing,
+        like_fleet,
+        passage_quantiles(paths, ahead, weights, ages[:, 0], furthest),
     )
 
 

@@ -48,7 +48,7 @@ class Screened:
         sides = np.where(states[:, _SIDE] < 0, -1.0, 1.0)
         table = Stretches.in_columns(states[:, : stretches.SIZE]).table.copy()
         table[:, LEVEL] *= sides[:, None]
-        return cls(Stretches(table), sides, states[:, _RENEWED], states[:, _SWING])
+        return cls(Stretches(table).after_run_in(), sides, states[:, _RENEWED], states[:, _SWING])
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         return type(self)(self.history.take(rows), self.sides[rows], self.renewed[rows], self.swings[rows])

@@ -11,6 +11,9 @@ STRETCHES = 20
 COUNT, AGE, LEVEL, SQUARES, SCATTER = range(5)
 SIZE = 5 * STRETCHES
 _FINEST = 0.03  # Of the span: over this much of the recent past, the stretches are equally short.
+_CLEAR_RUN_IN = 4.0  # Times the roughness.
+_LEAST_RUN_IN = 0.15  # Of the way. From its lowest point, any signal that wanders would seem to rise.
+_LONGEST_RUN_IN = 0.4  # Of the span. Later, the lowest level may be the trough of a cycle.
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,20 @@ class Stretches:
         misses = np.abs(rises[:, :-1] - share * (rises[:, :-1] + rises[:, 1:])) * inner
         roughness: Floats = misses.sum(axis=1) / np.maximum(inner.sum(axis=1), 1)
         return roughness
+
+    def after_run_in(self) -> Self:
+        """From the lowest level on, where that came early and clearly below the first.
+
+        A cell gains capacity at first, and a bearing grows quieter. Wear starts from there.
+        """
+        lowest = self.levels.argmin(axis=1)[:, None]
+        best = np.take_along_axis(self.table, lowest[:, None], axis=2)
+        first, is_early = self.levels[:, 0], best[:, AGE, 0] - self.ages[:, 0] < _LONGEST_RUN_IN * self.span
+        least = np.maximum(_CLEAR_RUN_IN * self.roughness(), _LEAST_RUN_IN * np.abs(first))
+        has_run_in = is_early & (first - best[:, LEVEL, 0] > least)
+        unused = best * np.isin(np.arange(5), (AGE, LEVEL))[:, None]
+        is_before = has_run_in[:, None] & (np.arange(STRETCHES) < lowest)
+        return type(self)(np.where(is_before[:, None], unused, self.table))
 
     def so_far(self) -> tuple[Floats, Floats]:
         """[N, STRETCHES]: the mean and standard deviation of all readings up to the end of each stretch."""

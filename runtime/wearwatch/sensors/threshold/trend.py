@@ -23,14 +23,14 @@ UNKNOWN, NONE, APPROACHING, REACHED = range(len(Trend))
 # Probabilities of wear. With no fleet to expect it, noise gets a new chance to pass for wear at every sample, so a
 # date needs near certainty. Between `_LIKELY` and that, neither a date nor "no trend" would be honest.
 _EVEN, _LIKELY, _SURE = 0.5, 0.8, 0.99
-_PLAIN_MOVE = 0.2  # Of the way: three readings that go so far in step are a trend.
+_FEW, _PLAIN_MOVE = 3, 0.2  # So few readings are a trend if they go this share of the way in step.
 
 
 def trends_of(assets: Screened, fleet: Fleet | None, posterior: Posterior, is_in_sight: Bools) -> Ints:
     """Places in `Trend`. `is_in_sight` is where the median time to the limit lies within the cap."""
     levels, counts = assets.history.levels, assets.history.counts.sum(axis=1)
     first, latest, wearing = levels[:, 0], levels[:, -1], posterior.wearing * is_in_sight
-    has_moved = (counts >= 3) & (latest - first > _PLAIN_MOVE * np.abs(first)) & (fleet is None)
+    has_moved = (counts >= _FEW) & (latest - first > _PLAIN_MOVE * np.abs(first)) & (fleet is None)
     is_wearing = (wearing > _SURE) & ((counts >= LEAST_READINGS) | has_moved)
     is_flat = (wearing < _LIKELY) & (counts >= LEAST_READINGS)
     if fleet:
@@ -42,3 +42,11 @@ def trends_of(assets: Screened, fleet: Fleet | None, posterior: Posterior, is_in
     is_touching = is_wearing & (latest >= 0) & (posterior.level > -posterior.noise)
     has_reached = (counts > 1) & (posterior.level >= 0) | is_touching
     return np.select([has_reached, is_wearing, is_flat], [REACHED, APPROACHING, NONE], UNKNOWN)
+
+
+def is_young(assets: Screened, posterior: Posterior) -> Bools:
+    """Where a date rests on few readings, or on a small part of the way and no fleet that has gone the rest."""
+    counts, first = assets.history.counts.sum(axis=1), assets.history.levels[:, 0]
+    is_early = (counts < LEAST_READINGS) | (posterior.level - first < _PLAIN_MOVE * np.abs(first))
+    young: Bools = np.where(posterior.like_fleet > _EVEN, counts < _FEW, is_early)
+    return young
