@@ -131,6 +131,13 @@ def test_a_model_gets_its_tags_in_its_order_or_is_told_which_are_lacking(read):
         read(export, ["a", "d"], **columns)
 
 
+def test_an_asset_with_none_of_a_models_tags_is_named_and_a_model_may_read_none(read, caplog):
+    export = text("asset,ts,tag,value", [("fan", at(0), "heat", 1), ("pump", at(0), "flow", 2)])
+    assert len(read(export, ["heat"]).assets) == 1
+    assert "none of the readings are left out: pump" in caplog.text
+    assert [own.readings.shape for own in read(export, []).assets] == [(1, 0), (1, 0)]
+
+
 @pytest.mark.parametrize(
     ("qualities", "good"),
     [(("Good", "Uncertain", ""), ()), ((192, 0, 216), ()), ((0, 2147483648, 0), ("0",))],

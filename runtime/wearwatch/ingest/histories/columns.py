@@ -143,7 +143,7 @@ def _may_be_serial_days(table: Table, column: str) -> bool:
     if column_key(column) != "time":
         return False
     numbers = table.parsed(column)["value"]
-    return bool(np.nanmin(numbers) > _SERIAL_DAYS[0] and np.nanmax(numbers) < _SERIAL_DAYS[1])
+    return bool(np.fmin.reduce(numbers) > _SERIAL_DAYS[0] and np.fmax.reduce(numbers) < _SERIAL_DAYS[1])
 
 
 def _date_column(table: Table) -> str | None:

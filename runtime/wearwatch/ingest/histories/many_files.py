@@ -57,6 +57,8 @@ def read_histories(
         assets = _assets(apart, names, roles, request, notes)
     if roles.is_dated and request.layout.needs_age:
         notes.add("it has dates but no ages, so each asset counts as new at its first row.", paths[0])
+    if wanted == ():
+        names, assets = (), tuple(replace(own, readings=own.readings[:, :0]) for own in assets)
     notes.tell()
     failed = roles.failed if all(file.roles.failed for file in files) else None
     return Histories(names, assets, roles.unit, roles.asset, roles.age or "", roles.is_dated, failed)
@@ -102,6 +104,9 @@ def _all_names(files: Sequence[FileRead], request: Request, notes: Notes) -> tup
     _refuse_unknown(files, request, {key for own in held.values() for key in own})
     for file in files:
         assets = {own.asset for own in file.stretches}
+        unread = [asset for asset in file.assets if asset not in held]
+        text = "assets that have none of the readings are left out: {names}."
+        notes.add(text, file.source.path, "", len(unread), unread)
         if file.roles.tag or request.layout.asset_from_tag or len(set(map(column_key, file.tags))) == 1:
             own_keys = (
                 set.intersection(*(held.get(asset, set()) for asset in assets)) if assets else set(names)
@@ -121,7 +126,7 @@ def _all_names(files: Sequence[FileRead], request: Request, notes: Notes) -> tup
 def _refuse_unknown(files: Sequence[FileRead], request: Request, found: set[str]) -> None:
     first, tags = files[0], list(dict.fromkeys(tag for file in files for tag in file.tags))
     _refuse_lacking(first, [name for name in request.wanted or () if column_key(name) not in found])
-    if request.wanted is None and not found:
+    if not found and (request.wanted is None or not any(file.stretches for file in files)):
         raise InputError(
             f"{first.source.path} has no column of sensor readings beside the asset and its age: its columns are "
             f"{excerpt(', '.join(first.columns), 200)}. Check that it is the right file, and that it holds numbers."

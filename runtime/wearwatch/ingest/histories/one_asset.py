@@ -95,10 +95,10 @@ def _in_order(timelines: Sequence[Timeline], roles: Roles, needs_age: bool) -> l
 
 def _are_staggered(stretches: Sequence[Stretch]) -> bool:
     """Whether sensors have rows or files of their own, which only their times can bring together."""
-    ordered = sorted(stretches, key=lambda own: own.clock.min())
+    ordered = sorted((own for own in stretches if own.names), key=lambda own: own.clock.min())
     if any(b.clock.min() <= a.clock.max() and not set(a.names) & set(b.names) for a, b in pairwise(ordered)):
         return True
-    is_read = [~np.isnan(own.values) for own in stretches if own.names]
+    is_read = [~np.isnan(own.values) for own in ordered]
     rows = sum(int(own.any(axis=1).sum()) for own in is_read)
     return rows >= _LEAST_STAGGERED_ROWS and sum(own.sum(axis=0).max() for own in is_read) < _STAGGERED * rows
 

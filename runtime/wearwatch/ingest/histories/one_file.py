@@ -1,7 +1,7 @@
 """One table, wide or long, cut into a stretch for each asset."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ class FileRead(NamedTuple):
     stretches: list[Stretch]
     tags: list[str]  # All that it has, read or not.
     columns: list[str]
+    assets: list[str]  # Likewise.
 
 
 class _Sensor(NamedTuple):
@@ -39,12 +40,14 @@ def read_file(source: Source, request: Request, notes: Notes) -> FileRead:
     roles = find_roles(table, request, notes)
     if source.tag:
         table, roles = with_sensor_named(table, roles, source.tag)
+    if request.wanted == () and (roles.tag or request.layout.asset_from_tag):
+        request = replace(request, wanted=None)  # Only the readings tell which rows there are.
     table, clock = clock_of(table, roles, request.layout.date_order, notes)
     cutter = _Cutter(source, table, roles, request, notes, clock)
     stretches = list(cutter.long(roles.tag) if roles.tag else cutter.wide())
     if cutter.left_out:
         notes.add("left out, as they hold no numbers: {names}.", source.path, names=cutter.left_out)
-    return FileRead(source, roles, stretches, cutter.seen, list(table.columns))
+    return FileRead(source, roles, stretches, cutter.seen, list(table.columns), cutter.assets())
 
 
 @dataclass
@@ -70,9 +73,19 @@ class _Cutter:
                 raise table.not_a_date(roles.time, int(np.isnan(self._times).argmax()))
         if roles.failed and layout.needs_age:
             self._marks = failure_flags(table, roles.failed, roles.failed, np.arange(len(table)))
+        self._tagged: list[str | None] = [None]
         self._assets, self._asset_codes = [""], np.zeros(len(table), np.uint8)
         if roles.asset:
             self._assets, self._asset_codes = labels_of(table, roles.asset)
+
+    def assets(self) -> list[str]:
+        if len(self._assets) > 1 and len(self._tagged) > 1:
+            return []  # Not every pair of them need exist.
+        return [self._name(asset, tagged) for asset in self._assets for tagged in self._tagged]
+
+    def _name(self, asset: str, tagged: str | None) -> str:
+        filed = self.source.name if self.request.layout.asset_from_name else ""
+        return ":".join(filter(None, (filed, asset, tagged))) or self.source.name
 
     def wide(self) -> Iterator[Stretch]:
         table, wanted, layout = self.table, self.request.wanted, self.request.layout
@@ -133,6 +146,7 @@ class _Cutter:
         sensors = {tag: _Sensor(None, tag) for tag in tags}
         if layout.asset_from_tag:
             sensors = self._split(tags, layout.asset_from_tag)
+            self._tagged = list(dict.fromkeys(own.asset for own in sensors.values()))
         names = list(dict.fromkeys(sensor.name for sensor in sensors.values()))
         self.seen += [*names, *(tags if layout.asset_from_tag else ())]
         if wanted is None:
@@ -183,13 +197,12 @@ class _Cutter:
         """`values` and `marks` are those of the `rows`."""
         if marks is None and self._marks is not None:
             marks = self._marks[rows]
-        filed = self.source.name if self.request.layout.asset_from_name else ""
         for asset, places in zip(
             self._assets, rows_by(self._asset_codes[rows], len(self._assets)), strict=True
         ):
             if len(own := rows[places]):
                 yield Stretch(
-                    ":".join(filter(None, (filed, asset, tagged))) or self.source.name,
+                    self._name(asset, tagged),
                     names,
                     self.clock[own] if self.roles.age else np.arange(1.0, len(own) + 1),
                     values[places],
