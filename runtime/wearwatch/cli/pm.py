@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.joining import Component, ComponentColumn, EventColumn, Logs, Means
 from wearwatch.cli.options import with_option_sets
 from wearwatch.cli.training import Job
 from wearwatch.errors import InputError
+from wearwatch.ingest.lives.rules import parse_meanings
 
 if TYPE_CHECKING:
     from wearwatch.decisions.pm.model import PmModel
@@ -34,10 +36,6 @@ class HazardForm(StrEnum):
 SpecFile = Annotated[
     Path | None, typer.Option("--spec", metavar="FILE", help="Costs and hazard: see examples/pm.toml.")
 ]
-Logs = Annotated[
-    list[Path] | None,
-    typer.Option("--events", metavar="LOG", help="A log of failures and maintenance. May be repeated."),
-]
 CostRatio = Annotated[
     float | None,
     typer.Option(
@@ -50,25 +48,16 @@ Form = Annotated[
 WhenColumn = Annotated[
     str | None, typer.Option("--age-column", help="The column of ages or dates. Default: by its name.")
 ]
-EventColumn = Annotated[
-    str | None, typer.Option(help="The column that says what happened. Default: by its name.")
-]
-ComponentColumn = Annotated[
-    str | None, typer.Option(help="The column that names the component. Default: by its name.")
-]
-Component = Annotated[str | None, typer.Option(help="Take only this component's events.")]
 WholeAsset = Annotated[
     bool, typer.Option("--whole-asset", help="Count all failures together, and a new part as a PM.")
-]
-Means = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="WORD=EVENT", help="What a code or a file's name means, as in PM01=failure. May be repeated."
-    ),
 ]
 Since = Annotated[str | None, typer.Option(metavar="DATE", help="When failures began to be recorded.")]
 Until = Annotated[
     str | None, typer.Option(metavar="DATE", help="Up to when they were. Default: the last date.")
+]
+OwnPeriods = Annotated[
+    bool,
+    typer.Option("--own-periods", help="Each asset was watched from its own first entry to its own last."),
 ]
 
 
@@ -103,13 +92,16 @@ def fit_events(
     time_unit: common.TimeUnit = None,
     date_order: common.DateOrderOption = None,
     as_json: common.AsJson = False,
+    own_periods: OwnPeriods = False,
 ) -> None:
     """Fit a hazard to a log of failures and maintenance, and say whether PM can pay."""
     from wearwatch.cli.pm_tables import print_fit
     from wearwatch.ingest.event_logs import LogLayout
 
     columns = (asset_column, age_column, event_column, component_column)
-    layout = LogLayout(*columns, time_unit, date_order, _meanings(means), since, until, whole_asset)
+    layout = LogLayout(
+        *columns, time_unit, date_order, parse_meanings(means or ()), since, until, whole_asset, own_periods
+    )
     log = _read_log(files, layout, component)
     with common.needs_extra():
         from wearwatch_trainer.pm.fitting import fit_models, summarise_components
@@ -149,6 +141,7 @@ def train_pm(
     since: Since = None,
     until: Until = None,
     date_order: common.DateOrderOption = None,
+    own_periods: OwnPeriods = False,
 ) -> None:
     """Work out when preventive maintenance pays and how deep, and export that policy."""
     from dataclasses import asdict
@@ -157,7 +150,9 @@ def train_pm(
     from wearwatch.ingest.event_logs import LogLayout
 
     columns = (asset_column, age_column, event_column, component_column)
-    layout = LogLayout(*columns, None, date_order, _meanings(means), since, until, whole_asset)
+    layout = LogLayout(
+        *columns, None, date_order, parse_meanings(means or ()), since, until, whole_asset, own_periods
+    )
     if shape_spread and policy is PolicyChoice.EXACT:
         raise InputError("--shape-spread is for the Double DQN. Pass --policy both or ddqn with it.")
     with job.started():
@@ -223,6 +218,7 @@ def plan_pm(
     until: Until = None,
     date_order: common.DateOrderOption = None,
     as_json: common.AsJson = False,
+    own_periods: OwnPeriods = False,
 ) -> None:
     """Say what to do now, when next, and what that saves. With --events, for every asset in the log."""
     from wearwatch.cli.pm_tables import plan_as_data, print_plan
@@ -233,7 +229,9 @@ def plan_pm(
     if not all(math.isfinite(value or 0.0) for value in (age, elapsed)):
         raise InputError("--age and --elapsed must be finite numbers.")
     columns = (asset_column, age_column, event_column, component_column)
-    layout = LogLayout(*columns, None, date_order, _meanings(means), since, until, whole_asset)
+    layout = LogLayout(
+        *columns, None, date_order, parse_meanings(means or ()), since, until, whole_asset, own_periods
+    )
     if model and (spec or cost_ratio):
         raise InputError("A model has its own costs and hazard. Give --model or --spec, not both.")
     if model:
@@ -260,13 +258,6 @@ def plan_pm(
         common.print_json(plan_as_data(policy, advice, fleet, notes))
     else:
         print_plan(policy, advice, fleet, notes)
-
-
-def _meanings(means: list[str] | None) -> dict[str, str]:
-    pairs = [text.rpartition("=") for text in means or ()]
-    if wrong := [name for _, sign, name in pairs if not sign]:
-        raise InputError(f"--means '{wrong[0]}' has no '='. Write it like PM01=failure.")
-    return {word: name for word, _, name in pairs}
 
 
 def _read_log(files: list[Path], layout: "LogLayout", component: str | None) -> "EventLog":

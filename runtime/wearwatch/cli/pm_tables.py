@@ -57,6 +57,19 @@ def print_fit(fit: "EventFit") -> None:
                 for name, own in fit.components.items()
             ],
         )
+    if fit.own_periods:
+        readings = {
+            "all assets throughout": fit,
+            "each between its own entries (--own-periods)": fit.own_periods,
+        }
+        print_table(
+            "By the period of observation",
+            ("watched", "shape", "95% interval", "ageing"),
+            [
+                (name, own.shape, _span(own.intervals["shape"]), own.ageing.replace("_", " "))
+                for name, own in readings.items()
+            ],
+        )
     say(
         f"Laplace trend test: {fit.trend.laplace:+.2f} (p = {fit.trend.p_value:.2g}). Above 0 points to wear."
     )

@@ -24,12 +24,14 @@ def is_named_as_answer(name: str) -> bool:
 
 def follows_from_end(values: Floats, remaining: Floats, lives: Floats) -> str | None:
     """How a column gives the answer away, if it does. For rows of failed lives, with each one's age at failure."""
-    if len(values) < 2 or not values.std() > 0:
+    if len(values) < 2 or not np.ptp(values):
         return None
     # In order of remaining life, rows of different assets lie side by side. Only a function of it,
     # capped or cut into classes as it may be, is smooth in that order.
     jumps, count = np.diff(values[np.argsort(remaining, kind="stable")]), len(np.unique(lives))
-    if np.mean(jumps**2) < 1e-3 * values.var() or np.count_nonzero(jumps) <= 3 < count:
+    # A class shows in most lives, and a rare alarm does not.
+    is_classes = np.count_nonzero(jumps) <= 3 < count <= 2 * np.count_nonzero(values != np.median(values))
+    if is_classes or is_linear(values, remaining) or np.mean(jumps**2) < 1e-3 * values.var():
         return "it follows from the remaining life"
     if is_linear(values, remaining / np.maximum(lives, 1e-300)):
         return "it is the share of life used"

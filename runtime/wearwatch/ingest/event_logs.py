@@ -16,6 +16,7 @@ from wearwatch.units import conversion_factor, seconds_per
 
 __all__ = ["Entry", "EventLog", "LogLayout", "Record", "read_event_log"]
 
+_BY_CHANCE = 1e-4
 _HAPPENINGS = (Entry.FAILURE, Entry.RESTORED, Entry.PM, Entry.REPLACED)
 
 
@@ -50,6 +51,9 @@ class EventLog:
     is_dated: bool = False
     assumed_new: int = 0  # How many records of a dated log had an unknown age at its start.
     notes: tuple[str, ...] = ()  # What was assumed in reading it, for the user.
+    # Assets whose entries begin late or end early, far beyond chance, and the log if each was watched only so long.
+    silent: tuple[str, ...] = ()
+    by_own_periods: "EventLog | None" = None
 
     @property
     def components(self) -> list[str]:
@@ -60,7 +64,12 @@ class EventLog:
             raise InputError(f"The log names no components, so '{name}' cannot be chosen. Leave it out.")
         if name not in self.components:
             raise InputError(f"The log has no component '{name}'. {suggestion(name, self.components)}")
-        return replace(self, records=tuple(record for record in self.records if record.component == name))
+        records = tuple(record for record in self.records if record.component == name)
+        return replace(
+            self,
+            records=records,
+            by_own_periods=self.by_own_periods and self.by_own_periods.of_component(name),
+        )
 
 
 def read_event_log(
@@ -71,9 +80,14 @@ def read_event_log(
     files = read_log_files(paths, layout)
     notes = [note for file in files for note in file.notes]
     if files[0].is_dated:
-        return _dated_log(files, layout, layout.time_unit or usual_unit or "day", notes)
-    if layout.since or layout.until:
-        raise InputError("--since and --until are for logs by date. Give this one 'start' and 'end' rows.")
+        unit = layout.time_unit or usual_unit or "day"
+        log = _dated_log(files, layout, unit, [*notes])
+        other = _dated_log(files, replace(layout, own_periods=True), unit, notes) if log.silent else None
+        return replace(log, by_own_periods=other)
+    if layout.since or layout.until or layout.own_periods:
+        raise InputError(
+            "--since, --until and --own-periods are for logs by date. Give this one 'start' and 'end' rows."
+        )
     named = next((file.unit for file in files if file.unit), None)
     unit = layout.time_unit or named or usual_unit or "time unit"
     rows = [row for file in files for row in _cumulative(rows_in_unit(file, unit), notes)]
@@ -144,16 +158,27 @@ def _dated_log(files: list[LogFile], layout: LogLayout, unit: str, notes: list[s
     until = stated_instant(layout.until, "--until", layout) if layout.until else max(row.when for row in rows)
     if until < since:
         raise InputError("The log would end before it begins. Check --since and --until.")
-    records, assumed_new = [], 0
+    records, assumed_new, silent = [], 0, []
     for asset, own, parts in _split(rows, layout):
         new, end = _stated_span(own)
-        origin = min(first, since) if new is None else new
+        origin = (own[0].when if layout.own_periods else min(first, since)) if new is None else new
         watched = origin if new is not None and not layout.since else max(origin, since)
+        if layout.own_periods:
+            end = own[-1].when if end is None else end
+        elif _is_silent(
+            own,
+            None if layout.since or new is not None else since,
+            None if layout.until or end is not None else until,
+        ):
+            silent.append(asset)
         span = (origin, watched, max(watched, until if end is None else min(end, until)))
         for name, part in parts:
             is_known = any(row.entry is Entry.REPLACED and row.when <= watched for row in part)
             assumed_new += new is None and not is_known
             records.append(_record(asset, name, part, span, seconds, False))
+    if layout.own_periods:
+        notes.append("Each asset counts as new at its first entry, and as watched until its last.")
+        return EventLog(tuple(records), unit, True, assumed_new, tuple(notes))
     notes.append(
         f"Failures count from {format_instant(since)} to {format_instant(until)}, unless 'start' and 'end' rows "
         "say otherwise. Pass --since and --until if they were recorded over another period."
@@ -163,7 +188,19 @@ def _dated_log(files: list[LogFile], layout: LogLayout, unit: str, notes: list[s
             f"{assumed_new} of {len(records)} records have no 'start' row or earlier replacement, so they count "
             f"as new on {format_instant(min(first, since))}."
         )
-    return EventLog(tuple(records), unit, True, assumed_new, tuple(notes))
+    return EventLog(tuple(records), unit, True, assumed_new, tuple(notes), tuple(silent))
+
+
+def _is_silent(own: list[Row], since: float | None, until: float | None) -> bool:
+    """Whether the asset was probably not there for the whole of an assumed period."""
+    times = sorted({row.when for row in own})
+    silence = max(0.0 if since is None else times[0] - since, 0.0 if until is None else until - times[-1])
+    # At a steady rate, the chance that all its other entries fall within its own span.
+    return (
+        silence > 0
+        and len(times) > 2
+        and (1 + silence / (times[-1] - times[0])) ** (1 - len(times)) < _BY_CHANCE
+    )
 
 
 def stated_instant(text: str, option: str, layout: LogLayout) -> float:

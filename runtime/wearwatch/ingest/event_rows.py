@@ -90,6 +90,7 @@ class LogLayout:
     since: str | None = None  # The date from which failures were recorded...
     until: str | None = None  # ...and up to which.
     whole_asset: bool = False  # Do not tell components apart.
+    own_periods: bool = False  # Each asset was watched from its own first entry to its own last.
     usual_asset_column: str | None = None  # That of the telemetry.
     # The options that name the first two columns, for messages.
     asset_option: str = "--asset-column"

@@ -142,3 +142,19 @@ def test_failures_all_at_one_age_give_a_fit_that_is_flagged(log_of):
 def test_too_few_failures_are_refused(log_of, rows, message):
     with pytest.raises(InputError, match=message):
         fit_models(log_of(f"unit,days,event\n{rows}\n"))
+
+
+def test_a_verdict_that_hangs_on_the_period_of_observation_gives_both(cli, shared_data):
+    log = shared_data / "plant" / "excavators" / "excavators.csv"
+    options = (
+        "--event-column",
+        "PMType",
+        "--means",
+        "PM01=failure,PM02=pm,PM04,PM05,PM06,PM13=other",
+        "--json",
+    )
+    both = cli("fit", "events", log, *options).json
+    assert (round(both["shape"], 2), round(both["own_periods"]["shape"], 2)) == (0.61, 1.23)
+    assert all(own in both["verdict"] for own in ("hangs on", "0.612", "1.23"))
+    chosen = cli("fit", "events", log, *options, "--own-periods").json
+    assert (chosen["ageing"], "own_periods" in chosen) == ("wear_out", False)

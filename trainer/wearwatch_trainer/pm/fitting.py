@@ -9,6 +9,7 @@ import numpy as np
 
 from wearwatch.decisions.pm.problem import PowerLaw
 from wearwatch.errors import InputError
+from wearwatch.formatting import listed
 from wearwatch.ingest.event_logs import Entry, EventLog
 from wearwatch_trainer.pm.counts import Trend, trend_test
 from wearwatch_trainer.pm.estimation import Z_95, Estimation, estimate
@@ -58,6 +59,7 @@ class EventFit(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     doubts: list[str]
     notes: list[str]
     components: dict[str, "EventFit | None"] = {}  # None where one has too few failures.
+    own_periods: "EventFit | None" = None  # The fit if each asset was watched only between its own entries.
 
 
 @dataclass(frozen=True)
@@ -179,7 +181,7 @@ def summarise(fits: Fits) -> EventFit:
 
 def summarise_components(fits: Fits, kijima: int | None = None) -> EventFit:
     """The fit to all components together, with that of each where the log has several."""
-    whole, log = summarise(fits), fits.log
+    whole, log = with_own_periods(summarise(fits), fits.log, kijima), fits.log
     if len(log.components) < 2:
         return whole
     components: dict[str, EventFit | None] = {}
@@ -191,6 +193,22 @@ def summarise_components(fits: Fits, kijima: int | None = None) -> EventFit:
     return msgspec.structs.replace(whole, components=components, notes=[*whole.notes, note])
 
 
+def with_own_periods(fit: EventFit, log: EventLog, kijima: int | None) -> EventFit:
+    """Where the log leaves in doubt when each asset was watched, and that changes the verdict, it gives both."""
+    other_log = log.by_own_periods
+    if not other_log or sum(len(record.failures) for record in other_log.records) < 2:
+        return fit
+    other = summarise(fit_models(other_log, kijima))
+    if other.ageing is fit.ageing:
+        return msgspec.structs.replace(fit, own_periods=other)
+    verdict = (
+        "The verdict hangs on when each asset was watched, which the log does not state. "
+        f"(1) If all were throughout: {fit.verdict} "
+        f"(2) If each was from its own first entry to its last, as with --own-periods: {other.verdict}"
+    )
+    return msgspec.structs.replace(fit, verdict=verdict, own_periods=other)
+
+
 def doubts_about(log: EventLog, estimation: Estimation) -> list[str]:
     """Reasons to trust a fit less than its intervals say."""
     stretches, doubts = estimation.stretches, []
@@ -200,6 +218,11 @@ def doubts_about(log: EventLog, estimation: Estimation) -> list[str]:
         doubts.append("The failures' ages do not pin the shape down: it ended at the limit of the search.")
     if log.assumed_new:
         doubts.append("The log does not say how old its assets were when it began, which distorts the shape.")
+    if log.silent:
+        doubts.append(
+            f"All assets are taken to be watched throughout, but the entries of {listed(log.silent)} begin late or "
+            "end early. If they were not there all the time, pass --own-periods, or add 'start' and 'end' rows."
+        )
     expected = stretches.exposure(estimation.parameters) * stretches.level(estimation.parameters)
     surplus = np.bincount(stretches.record, stretches.failures - expected)
     spread = float(surplus @ surplus) / stretches.total_failures / estimation.stretches.dispersion

@@ -1,5 +1,7 @@
 """With no log and no column of failures, each asset is taken to fail at its last row. The data may deny that."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -91,22 +93,24 @@ def _centred(rows: Floats) -> Floats:
 
 
 def _resets(index: Floats) -> int:
-    """How often the index, having risen slowly, falls at once to about its lowest, and stays there."""
+    """How often the index, having risen slowly, falls at once to about its lowest, and rises slowly again."""
     level = np.median(sliding_window_view(index, _WINDOW), axis=1)
     low, high = np.quantile(level, (0.05, 0.99))
     reach, falls = high - low, level[:-_WINDOW] - level[_WINDOW:]
     if not reach > 6 * np.median(np.abs(np.diff(index))):
         return 0
-    count, begun = 0, 0
-    for at in np.flatnonzero((falls > 0.5 * reach) & (level[_WINDOW:] < low + 0.35 * reach)):
-        if at - begun < 3 * _WINDOW:
-            continue
-        rise = level[begun : at + 1]
-        after = level[at + _WINDOW : at + _WINDOW + max(_WINDOW, len(rise) // 5)]
-        # A change of load or a burst comes as suddenly as it goes.
-        is_gradual = (rise[_WINDOW:] - rise[:-_WINDOW]).max() < 0.6 * falls[at : at + _WINDOW].max()
-        has_risen = rise[-1] - rise.min() > 0.4 * reach
-        if is_gradual and has_risen and len(after) >= _WINDOW and np.median(after) < low + 0.35 * reach:
-            count += 1
-        begun = int(at) + _WINDOW
-    return count
+    rises, begun = [], 0
+    for at in np.flatnonzero((falls > 0.5 * reach) & (level[_WINDOW:] < low + 0.35 * reach)).tolist():
+        if at - begun >= 2 * _WINDOW:
+            rises.append(_rises_slowly(level[begun : at + 1], reach))
+            begun = at + _WINDOW
+    rises.append(_rises_slowly(level[begun:], reach))
+    return sum(before and after for before, after in pairwise(rises))
+
+
+def _rises_slowly(level: Floats, reach: float) -> bool:
+    """A change of load or a burst comes as suddenly as it goes."""
+    if len(level) < 3 * _WINDOW:
+        return False
+    rise = level[-1] - np.median(level[: max(_WINDOW, len(level) // 5)])
+    return bool(rise > 0.4 * reach and (level[_WINDOW:] - level[:-_WINDOW]).max() < 0.5 * rise)

@@ -13,13 +13,13 @@ from wearwatch.arrays import Floats
 from wearwatch.errors import InputError
 from wearwatch.ingest.event_logs import stated_instant
 from wearwatch.ingest.histories import Histories, History, Layout, read_histories
-from wearwatch.ingest.histories.timelines import OverlapError
 from wearwatch.ingest.lives.entries import Logbook, chosen_components, concerns, read_logbook
 from wearwatch.ingest.lives.rules import DAY, JoinRules
 from wearwatch.ingest.lives.visits import Visit, Watch, notes_on, visits_of
 from wearwatch.ingest.running import running_rule
 from wearwatch.ingest.tables import column_key
 
+_BY_DATES = "Age is counted from the dates. The telemetry's own column of ages is not used."
 _LONGEST_VISIT = 0.02  # Of an asset's record. On a test rig, one day may hold several lives.
 
 
@@ -92,11 +92,11 @@ def read_export(
         read_histories, paths, readings=readings, usual_columns=usual_columns, usual_unit=usual_unit
     )
     notes: list[str] = []
-    telemetry = _read_across_repairs(read, layout, notes) if rules.events else read(layout)
-    telemetry = _in_period(telemetry, rules, notes)
     if not rules.events:
+        telemetry = _in_period(read(layout), rules, notes)
         return Export(telemetry, components=chosen_components((), rules), notes=tuple(notes))
-    logbook = read_logbook(rules, telemetry, notes)
+    telemetry, logbook = _read_with_log(read, layout, rules, notes)
+    telemetry = _in_period(telemetry, rules, notes)
     export = Export(telemetry, components=logbook.components, by_age=not logbook.is_dated)
     _check_clocks(export, rules)
     if export.has_own_ages:
@@ -111,21 +111,24 @@ def _dates_rise(telemetry: Histories) -> bool:
     return all(own.times is not None and (np.diff(own.times) > 0).all() for own in telemetry.assets)
 
 
-def _read_across_repairs(read: Callable[[Layout], Histories], layout: Layout, notes: list[str]) -> Histories:
-    """By the dates, where the column of ages is no counter that runs on through every life."""
+def _read_with_log(
+    read: Callable[[Layout], Histories], layout: Layout, rules: JoinRules, notes: list[str]
+) -> tuple[Histories, Logbook]:
+    """By the telemetry's own ages where they are a counter that runs on through every life, and else by its dates."""
     layout = replace(layout, needs_age=False)
+    is_open = not (layout.age_column or layout.by_date)
     try:
         telemetry = read(layout)
-        if telemetry.assets[0].times is None or _dates_rise(telemetry) or layout.age_column:
-            return telemetry
-    except OverlapError:
-        if layout.age_column or layout.by_date:
+    except InputError:  # Such as one age on two rows. An error of any other kind comes again.
+        if not is_open:
             raise
-    telemetry = read(replace(layout, by_date=True))
-    notes.append(
-        "The telemetry's own ages do not keep rising with its dates, so age is counted from the dates."
-    )
-    return telemetry
+        telemetry, is_open = read(replace(layout, by_date=True)), False
+        notes.append(_BY_DATES)
+    logbook = read_logbook(rules, telemetry, notes)
+    if is_open and logbook.is_dated and not _dates_rise(telemetry):
+        telemetry = read(replace(layout, by_date=True))
+        notes.append(_BY_DATES)
+    return telemetry, logbook
 
 
 def _period(rules: JoinRules) -> tuple[float, float]:

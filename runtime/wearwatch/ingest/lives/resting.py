@@ -11,6 +11,7 @@ from wearwatch.ingest.histories import Histories
 
 _MOST_ROWS = 50_000
 _LEAST_SHARE = 0.01  # Of the rows, both at rest and running.
+_LEAST_RUNNING = 0.08
 _AT_REST = 0.2  # Of a column's level when running.
 _OF_MOTION = re.compile(r"rpm|speed|rotat|run|current|amp|power|kw|load|flow|rms", re.IGNORECASE)
 
@@ -24,7 +25,8 @@ def suggest_running(histories: Histories) -> Rest | None:
     """From a column with a cluster near zero, which the machine keeps returning to, and in which others rest too."""
     stride = 1 + sum(len(own.ages) for own in histories.assets) // _MOST_ROWS
     readings = np.concatenate([own.readings[::stride] for own in histories.assets])
-    same_asset = np.concatenate([np.arange(len(own.ages[::stride])) > 0 for own in histories.assets])[1:]
+    places = np.concatenate([np.linspace(0, 1, len(own.ages[::stride])) for own in histories.assets])
+    same_asset = places[1:] > 0
     candidates = []
     for column, name in enumerate(histories.names):
         values = readings[:, column]
@@ -35,6 +37,9 @@ def suggest_running(histories: Histories) -> Rest | None:
         changes = np.diff(rests.astype(np.int8))[same_asset]
         # Wear and counters leave zero too, but do not go back to it.
         if np.count_nonzero(changes > 0) < max(2, np.count_nonzero(changes < 0) / 2):
+            continue
+        # Nor are bursts, or the last stretch of a life, a machine's running.
+        if runs.mean() < _LEAST_RUNNING or places[runs].mean() > 0.65:
             continue
         shifts = [_shift(other, rests, runs) for other in np.delete(readings, column, axis=1).T]
         if shifts.count(-1) > 2 * shifts.count(1):
