@@ -63,27 +63,21 @@ def azure(folder: Path) -> None:
     trained = wearwatch("train", "rul", seen, *logs, "--time-unit", "day", "--out", folder / "model")[
         "components"
     ]
-    tested = wearwatch(
-        "backtest", unseen, *logs, "--model", folder / "model", "--missions", 0, "--processes", 1
-    )
+    counts = [(name, *(own[key] for key in OUTCOMES)) for name, own in found.items()]
+    print_table("Azure: the lives of 100 machines", ("component", *OUTCOMES), counts)
+    for name, own in trained.items():
+        say_wrapped(f"{name}: {own['metrics']['verdict']['summary']}")
+    backtest = ("backtest", unseen, *logs, "--model", folder / "model", "--missions", 0, "--processes", 1)
     rows = []
-    for name, own in tested["components"].items():
-        costs = own["comparison"]
-        rows.append(
-            (
-                *(
-                    name,
-                    *(found[name][key] for key in OUTCOMES),
-                    trained[name]["metrics"]["verdict"]["estimator"],
-                ),
-                f"{own['policies']['wearwatch']['failures']} of {own['assets']}",
-                f"{costs['cost']:.2f} ({costs['cost_low']:.2f} to {costs['cost_high']:.2f})",
-                *(f"{costs[key]:.2f}" for key in ("fixed_age_cost", "run_to_failure_cost")),
-            )
-        )
+    for lead_time in ((), ("--lead-time", 1)):
+        for name, own in wearwatch(*backtest, *lead_time)["components"].items():
+            costs = own["comparison"]
+            missed = f"{own['policies']['wearwatch']['failures']} of {own['assets']}"
+            ours = f"{costs['cost']:.2f} ({costs['cost_low']:.2f} to {costs['cost_high']:.2f})"
+            rows.append((name, own["lead_time"], missed, ours, f"{costs['fixed_age_cost']:.2f}"))
     print_table(
-        "Azure: the lives of 100 machines, and costs on 33 unseen ones, as multiples of perfect foresight",
-        ("component", *OUTCOMES, "estimator", "failures left", "wearwatch", "fixed age", "run to failure"),
+        "On 33 unseen machines, with costs as multiples of perfect foresight",
+        ("component", "lead time (day)", "failures left", "wearwatch", "fixed age"),
         rows,
     )
 

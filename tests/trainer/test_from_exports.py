@@ -1,6 +1,8 @@
 import csv
 import json
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from benchmarks.plant_export_files import CODES, RUNNING, write_export
@@ -62,6 +64,17 @@ def test_each_component_gets_a_model_that_is_measured_and_exported(cli, export, 
     assert cli("export", out, "--out", out).code == 0
     assert list(load_model(out).logic.models) == names
     assert "--component" in cli("backtest", path, *joining, "--model", out / "seal").err
+
+
+def test_the_lives_of_one_machine_are_held_out_together():
+    from wearwatch_trainer.runs import Runs
+
+    lives = [replace(own, machine=f"m{number % 6}") for number, own in enumerate(pumps(24).assets)]
+    runs = Runs.of(lives)
+    folds = runs.folds(runs.most_folds, np.random.default_rng(0))
+    assert sorted(folds[:6]) == list(range(6))
+    assert (folds.reshape(4, 6) == folds[:6]).all()
+    assert Runs.of([replace(own, machine="only") for own in lives]).most_folds == 24
 
 
 def test_components_are_written_all_or_not_at_all(tmp_path):

@@ -27,7 +27,7 @@ from wearwatch_trainer.runs import Runs
 from wearwatch_trainer.seeding import seeded
 from wearwatch_trainer.selection.choosing import Learner, Selection, choose
 from wearwatch_trainer.selection.groundwork import NoSignalError, sensors_if_any, undecided
-from wearwatch_trainer.selection.views import Views, spans_of
+from wearwatch_trainer.selection.views import Views
 
 log = logging.getLogger(__name__)
 
@@ -141,8 +141,8 @@ class _Folds:
     def __init__(
         self, material: Material, settings: Settings, seed: int, advance: Callable[[str], None]
     ) -> None:
-        count = min(max(settings.folds, 2), int(material.runs.failed.sum()))
-        self._material, self._folds, self._models = material, spans_of(material.runs).folds(count), []
+        count = min(max(settings.folds, 2), material.runs.most_folds)
+        self._material, self._folds, self._models = material, material.runs.folds(count), []
         for fold in range(count):
             others = material.of_assets(self._folds != fold)
             try:

@@ -91,7 +91,7 @@ def _thinned(assets: list[History]) -> list[History]:
     for history in assets:
         own = min(stride, len(history.ages) // _LEAST_SAMPLES)
         rows = slice((len(history.ages) - 1) % own, None, own)
-        thinned.append(History(history.asset, history.ages[rows], history.readings[rows], history.failed))
+        thinned.append(replace(history, ages=history.ages[rows], readings=history.readings[rows], times=None))
     return thinned
 
 

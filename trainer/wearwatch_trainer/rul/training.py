@@ -152,11 +152,9 @@ def _fit(
     signals: Signals, unit: str, settings: Settings, random: np.random.Generator, title: str | None
 ) -> _Fit:
     runs = signals.runs
-    count = min(settings.folds, int(runs.failed.sum()))
+    count = min(settings.folds, runs.most_folds)
     settings = structs.replace(settings, folds=count, members=min(settings.members, count))
-    # Dealt out in turn, the failed ones first, so that each fold has its share of failures.
-    folds = np.empty(len(runs.lengths), np.int64)
-    folds[np.lexsort((random.random(len(folds)), ~runs.failed))] = np.arange(len(folds)) % count
+    folds = runs.folds(count, random)
     design = _design(signals.inputs, runs, unit, settings)
     memory, maker = Memory(design, signals.sensors), ExampleMaker(signals, design, random)
     wanted = min(

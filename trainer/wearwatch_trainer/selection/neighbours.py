@@ -14,7 +14,7 @@ _AGE_WEIGHT = 0.5  # The age counts for this much of all the sensors' features, 
 def gather_neighbours(
     views: Views, features: Floats, target: Floats, offset: float, random: np.random.Generator
 ) -> tuple[Neighbours, Guess]:
-    """The moments, and each row's guess from those of the other assets. The first feature is the age."""
+    """The moments, and each row's guess from those of the other machines. The first feature is the age."""
     chances = views.chances(target)
     rows = random.choice(len(chances), min(_MOMENTS, len(chances)), replace=False, p=chances / chances.sum())
     centre, spread = features.mean(axis=0), features.std(axis=0)
@@ -22,4 +22,5 @@ def gather_neighbours(
     weights[0] *= _AGE_WEIGHT * np.sqrt(len(weights) - 1)
     moments = np.ascontiguousarray(((features[rows] - centre) * weights).T, np.float32)
     neighbours = Neighbours(centre, weights, moments, target[rows].astype(np.float32))
-    return neighbours, neighbours.guess(features, offset, apart=(views.assets, views.assets[rows]))
+    kin = views.whole.kin[views.assets]
+    return neighbours, neighbours.guess(features, offset, apart=(kin, kin[rows]))

@@ -95,13 +95,10 @@ def grow_forest(
     whole = views.whole
     chances = views.chances(target)
     present = np.unique(views.assets)
-    count, held_out, trees = min(_FOLDS, len(present)), np.zeros((len(target), 2)), []
+    count, held_out, trees = min(_FOLDS, len(np.unique(whole.kin[present]))), np.zeros((len(target), 2)), []
     for number in range(_ROUNDS):
         grower, share = _GROWERS[number % len(_GROWERS)]
-        folds = np.zeros(len(whole.lengths), np.int64)
-        folds[present[np.lexsort((random.random(len(present)), ~whole.failed[present]))]] = (
-            np.arange(len(present)) % count
-        )
+        folds = whole.folds(count, random, present)
         for fold in range(count):
             is_out = folds[views.assets] == fold
             own = chances * ~is_out

@@ -41,6 +41,7 @@ class History:
     readings: Floats  # [n, F], NaN where missing
     failed: bool = True  # At its last row. False: it was still running (censored).
     times: Floats | None = None  # [n], seconds since 1970. They rise strictly where the ages came from them.
+    machine: str | None = None  # Where it is one of several lives that were cut from a machine's record.
 
 
 @dataclass(frozen=True)

@@ -73,10 +73,7 @@ def samples_of(export: Export, history: History, intake: Intake, renewals: Float
     if not export.has_own_ages:
         seconds = seconds_per(export.telemetry.time_unit) or 1.0
         return taken._replace(ages=np.round(taken.ages / seconds, _DIGITS))
-    counter = np.interp(renewals, clock, history.ages)
-    if len(clock) > 1:  # Before the first row, it is taken to have risen at its usual pace.
-        pace = (history.ages[-1] - history.ages[0]) / (clock[-1] - clock[0])
-        counter = np.maximum(counter - pace * np.maximum(clock[0] - renewals, 0.0), 0.0)
+    counter = export.counter_at(history, renewals)
     ages = history.ages[np.searchsorted(clock, taken.times)] - np.append(0.0, counter)[taken.lives]
     return taken._replace(ages=np.round(ages, _DIGITS) if len(renewals) else ages)
 

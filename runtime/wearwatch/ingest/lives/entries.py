@@ -1,17 +1,22 @@
 """The entries of the logs, by the telemetry's own names for its assets and on its own clock."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from wearwatch.arrays import Floats
 from wearwatch.errors import InputError, suggestion
 from wearwatch.formatting import listed
 from wearwatch.ingest.event_logs import read_log_files, rows_in_unit
 from wearwatch.ingest.event_rows import ONLY_ASSET, Entry, Row
 from wearwatch.ingest.histories import Histories, natural_order
 from wearwatch.ingest.lives.rules import DAY, JoinRules
+from wearwatch.ingest.times import format_instant
+
+_SILENT_GAPS = 10  # Times the usual gap between two days with entries.
 
 
 class Logged(NamedTuple):
@@ -53,6 +58,26 @@ def read_logbook(rules: JoinRules, telemetry: Histories, notes: list[str]) -> Lo
     return Logbook(entries, chosen_components(components, rules), is_dated)
 
 
+def notes_on_cover(logbook: Logbook, clocks: Sequence[Floats]) -> list[str]:
+    """Where a log is of a shorter period than the telemetry, the lives outside it run into each other unseen."""
+    days = sorted({own.when // DAY * DAY for entries in logbook.entries.values() for own in entries})
+    if len(days) < 3:
+        return []
+    usual, notes = (days[-1] - days[0]) / (len(days) - 1), []
+    first, last = min(own[0] for own in clocks), max(own[-1] for own in clocks)
+    for silence, side, option, day in (
+        (days[0] - first, "before", "--since", days[0]),
+        (last - days[-1], "after", "--until", days[-1] + DAY),
+    ):
+        if silence > max(_SILENT_GAPS * usual, 0.2 * (last - first)):
+            date = format_instant(day)[:10]
+            notes.append(
+                f"The telemetry has {silence / DAY:,.0f} days {side} all entries of the log, which are taken to be "
+                f"free of failures. If the log does not cover them, pass {option} {date}."
+            )
+    return notes
+
+
 def chosen_components(components: Sequence[str], rules: JoinRules) -> tuple[str, ...]:
     if rules.component is None:
         return tuple(components)
@@ -71,7 +96,7 @@ def concerns(logged: Logged, component: str | None) -> bool:
 
 def name_key(name: str) -> tuple[str, ...]:
     """What two systems' spellings of a name share: 7, 007 and 7.0, or "Pump-01" and "pump 1"."""
-    whole = re.sub(r"^(\d+)[.,]0+$", r"\1", name.strip())
+    whole = re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", name).strip().rstrip("."))
     return tuple(part.lstrip("0") or "0" for part in re.findall(r"\d+|[^\d\s_-]+", whole.casefold()))
 
 

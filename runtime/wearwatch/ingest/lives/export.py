@@ -13,7 +13,7 @@ from wearwatch.arrays import Floats
 from wearwatch.errors import InputError
 from wearwatch.ingest.event_logs import stated_instant
 from wearwatch.ingest.histories import Histories, History, Layout, read_histories
-from wearwatch.ingest.lives.entries import Logbook, chosen_components, concerns, read_logbook
+from wearwatch.ingest.lives.entries import Logbook, chosen_components, concerns, notes_on_cover, read_logbook
 from wearwatch.ingest.lives.rules import DAY, JoinRules
 from wearwatch.ingest.lives.visits import Visit, Watch, notes_on, visits_of
 from wearwatch.ingest.running import running_rule
@@ -68,6 +68,13 @@ class Export:
         """The time of each row as the log counts it. It rises strictly."""
         return history.times if history.times is not None and self.is_dated else history.ages
 
+    def counter_at(self, history: History, times: Floats) -> Floats:
+        """The asset's own age at these times. Before its first row, it is taken to have risen at its usual pace."""
+        clock, ages = self.clock(history), history.ages
+        pace = (ages[-1] - ages[0]) / (clock[-1] - clock[0]) if len(clock) > 1 else float(self.by_age)
+        counter: Floats = np.interp(times, clock, ages) - pace * np.maximum(clock[0] - times, 0.0)
+        return np.maximum(counter, 0.0)
+
     @cached_property
     def usual_step(self) -> float:
         steps = np.concatenate([np.diff(self.clock(own)) for own in self.telemetry.assets])
@@ -99,6 +106,8 @@ def read_export(
     telemetry = _in_period(telemetry, rules, notes)
     export = Export(telemetry, components=logbook.components, by_age=not logbook.is_dated)
     _check_clocks(export, rules)
+    if export.is_dated:
+        notes += notes_on_cover(logbook, [export.clock(own) for own in telemetry.assets])
     if export.has_own_ages:
         notes.append(
             f"A life's age is how far '{telemetry.age_column}' has risen since its start. Send the daemon that age, "

@@ -42,7 +42,8 @@ class Fleet:
         return [life for life in self.lives if component in (None, life.component)]
 
     def histories(self, component: str | None = None) -> Histories:
-        return replace(self.frame, assets=tuple(life.history for life in self.of(component) if life.history))
+        assets = (replace(own, machine=life.machine) for life in self.of(component) if (own := life.history))
+        return replace(self.frame, assets=tuple(assets))
 
     def counts(self, component: str | None = None) -> dict[str, int]:
         lives = self.of(component)

@@ -118,6 +118,12 @@ def test_a_failure_after_the_last_reading_counts_only_if_it_is_near(prepare, tel
     assert "after an asset's last reading" in done.notes
 
 
+def test_a_log_that_stops_long_before_the_telemetry_is_questioned(prepare, telemetry):
+    entries = [(7, at(day, 1), "failure") for day in (5, 10, 15, 20)]
+    assert "pass --until 2025-01-22" in prepare(telemetry(), entries).notes
+    assert prepare(telemetry(), entries, "--until", "2025-01-22").days[-1] == (21, 21)
+
+
 def test_names_are_matched_across_spellings_and_strays_are_told(prepare, telemetry):
     entries = [(name, at(50, 1), "failure") for name in ("007", "8.0", "PUMP 2", "99")]
     done = prepare(telemetry(("7", "8", "pump-02", "idle")), entries)
