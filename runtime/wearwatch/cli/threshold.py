@@ -9,7 +9,9 @@ from wearwatch.bundle import Bundle, Manifest, Training
 from wearwatch.cli import common
 from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.cli.training import Details, Job
+from wearwatch.errors import InputError
 from wearwatch.ingest.histories import Histories
+from wearwatch.ingest.tables import read_table
 from wearwatch.sensors.threshold.design import Direction, Shape
 
 
@@ -64,7 +66,14 @@ def train_threshold(
         )
         return write_model(train(histories, settings, job.seed, progress=True), job.out, origin)
 
-    manifest = job.read_train_write(files or [], reading.layout, learn, [signal])
+    try:
+        manifest = job.read_train_write(files or [], reading.layout, learn, [signal])
+    except InputError:
+        # The reader would blame the model for a column that is missing, and here that is a misspelt option.
+        for table in map(read_table, files or []):
+            if table.has_header:
+                table.choose(signal, (), "--signal")
+        raise
     job.tell(manifest, lambda: _print_verdict(job.out, manifest, details))
 
 

@@ -120,6 +120,15 @@ def test_the_commands_from_training_to_backtest(cli, tmp_path):
     assert (tested["assets"], tested["still_running"], tested["never_warned"]) == (7, 3, 0)
 
 
+def test_a_misspelt_signal_is_named(cli, tmp_path):
+    result = cli(
+        "train", "threshold", EXAMPLE, "--signal", "presure_drop", "--limit", 250, "--out", tmp_path / "m"
+    )
+    assert result.code == 2
+    assert "--signal" in result.err
+    assert "pressure_drop" in result.err
+
+
 def test_no_file_is_needed(cli, tmp_path):
     out, options = tmp_path / "model", ("--signal", "pressure_drop", "--limit", 250, "--time-unit", "hour")
     assert "Nothing was measured" in cli("train", "threshold", *options, "--out", out).out

@@ -24,7 +24,7 @@ from wearwatch.sensors.threshold.trend import APPROACHING, NONE, REACHED, UNKNOW
 _P05, _P50, _P95 = np.searchsorted(LEVELS, (0.05, 0.5, 0.95)).tolist()
 _ROWS_AT_ONCE = 64  # Their arrays fit the processor's cache.
 _SPANS_AHEAD = 200.0  # With no fleet, a trend is not followed further than so many times the span watched.
-_STEPS_VOUCHED_FOR = 200
+_STEPS_VOUCHED_FOR = 200  # The longest life that a few flat readings are given, in steps between them.
 _WIDE = 5.0  # The ratio of the ends of a 90% interval that shows ignorance more than wear.
 _NEAR = 0.2  # Of a life.
 _LEAST_OF_MEDIAN = 0.25  # Ignorance must not call for maintenance, so such an interval starts no lower.
