@@ -7,8 +7,10 @@ and NAB up to midway between its second and third window.
 """
 
 import argparse
+import tempfile
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,29 +18,59 @@ from scipy.signal import lfilter
 from sklearn.neural_network import MLPRegressor
 
 from benchmarks.data import data_folder
+from wearwatch.engine import Group
+from wearwatch.evaluation.detection import score_tracks, stretches
 from wearwatch.ingest.histories import Histories, History
-from wearwatch.sensors.contract import advance_runs
-from wearwatch_trainer.anomaly import Settings, train
+from wearwatch.kinds import model_in
+from wearwatch_trainer.anomaly import Settings, train, write_model
 from wearwatch_trainer.anomaly.calibration import limit_for
 
 PARTS = ("choosing", "held back", "all")
 SKAB_HEALTHY, FAULT_BEGINS, NAB_HEALTHY = 400, 160, 2000
 
 
-def shipped(runs, whole=False):
-    """Each method takes healthy runs, and gives a function that marks a file's rows from `start` on."""
-    names = tuple(f"s{column}" for column in range(runs[0].shape[1]))
-    assets = tuple(History(str(i), np.arange(len(run), dtype=float), run) for i, run in enumerate(runs))
-    model = train(Histories(names, assets), Settings(), 0).model()
-    columns = [names.index(name) for name in model.inputs]
+def shipped(runs, name=None, alerts=None):
+    """Each method takes healthy runs, and gives a function that marks a file's rows from `start` on.
 
-    def alarms(readings, start):
-        rows = readings[0 if whole else start :, columns]
-        state = model.state_for("0" if whole else "unknown")[None]
-        found = model.assess(advance_runs(model, state, [len(rows)], np.arange(len(rows), dtype=float), rows))
-        return (found.scores > found.limits)[start - len(readings) :]
+    This one exports the model and runs the engine, on the rows' own times. With a `name`, the asset is fed
+    from its first row. `alerts` collects the rows of each alert, file by file.
+    """
+    names = tuple(f"s{column}" for column in range(runs[0].shape[1] - 1))
+
+    def histories(parts):
+        assets = [History(asset, own[:, 0] - own[0, 0], own[:, 1:]) for asset, own in parts.items()]
+        return Histories(names, tuple(assets), "second")
+
+    with tempfile.TemporaryDirectory() as folder:
+        trained = train(histories({str(number): run for number, run in enumerate(runs)}), Settings(), 0)
+        group = Group([model_in(write_model(trained, Path(folder, "model")))])
+
+    def alarms(rows, start):
+        skipped = 0 if name else start
+        (track,) = score_tracks(group, histories({name or "unknown": rows[skipped:]}))
+        if alerts is not None:
+            alerts.append(track.alerts)
+        return track.active[start - skipped :]
 
     return alarms
+
+
+def untimed(method, **settings):
+    """The first column is the time in seconds, which the rivals do without."""
+
+    def fitted(runs):
+        alarms = method([run[:, 1:] for run in runs], **settings)
+        return lambda rows, start: alarms(rows[:, 1:], start)
+
+    return fitted
+
+
+def timed(readings, times=None):
+    """Where a clock steps back, or there is none, a usual step is taken."""
+    steps = (
+        np.ones(len(readings) - 1) if times is None else pd.to_datetime(times).diff().dt.total_seconds()[1:]
+    )
+    return np.column_stack([np.cumsum([0, *np.where(steps > 0, steps, np.median(steps))]), readings])
 
 
 def lagged(values):
@@ -105,15 +137,15 @@ def rival(runs, residuals_from):
 
 
 METHODS = {
-    "baseline, limit x 1": partial(baseline, times=1),
-    "baseline, limit x 3": partial(baseline, times=3),
-    "baseline, held-out limit": partial(rival, residuals_from=own_past),
-    "regression on the others": partial(rival, residuals_from=on_the_others),
-    "the same with lags": partial(rival, residuals_from=partial(on_the_others, lags=True)),
-    "with lags and squares": partial(rival, residuals_from=partial(on_the_others, lags=True, squares=True)),
-    "autoencoder": partial(rival, residuals_from=autoencoder),
+    "baseline, limit x 1": untimed(baseline, times=1),
+    "baseline, limit x 3": untimed(baseline, times=3),
+    "baseline, held-out limit": untimed(rival, residuals_from=own_past),
+    "regression on the others": untimed(rival, residuals_from=on_the_others),
+    "the same with lags": untimed(rival, residuals_from=partial(on_the_others, lags=True)),
+    "with lags and squares": untimed(rival, residuals_from=partial(on_the_others, lags=True, squares=True)),
+    "autoencoder": untimed(rival, residuals_from=autoencoder),
     "shipped, as an unknown asset": shipped,
-    "shipped, whole file, own name": partial(shipped, whole=True),
+    "shipped, whole file, own name": partial(shipped, name="0"),
 }
 
 
@@ -121,7 +153,7 @@ def skab(method, plant):
     """Each set gives, for every scored row: the alarm, the label (0 if healthy), and whether it is for choosing."""
     for path in sorted([*plant.glob("skab/valve1/*.csv"), *plant.glob("skab/other/*.csv")]):
         table = pd.read_csv(path, sep=";")
-        readings = table.drop(columns=["datetime", "anomaly", "changepoint"]).to_numpy(float)
+        readings = timed(table.drop(columns=["datetime", "anomaly", "changepoint"]), table["datetime"])
         alarms = method([readings[:SKAB_HEALTHY]])(readings, SKAB_HEALTHY)
         yield (
             alarms,
@@ -132,16 +164,16 @@ def skab(method, plant):
 
 def tennessee_eastman(method, plant):
     folder = plant / "tennessee_eastman"
-    alarms = method([np.loadtxt(folder / "d00.dat.gz").T, np.loadtxt(folder / "d00_te.dat.gz")])
+    alarms = method([timed(np.loadtxt(folder / "d00.dat.gz").T), timed(np.loadtxt(folder / "d00_te.dat.gz"))])
     for fault in range(1, 22, 2):
-        readings = np.loadtxt(folder / f"d{fault:02}_te.dat.gz")
+        readings = timed(np.loadtxt(folder / f"d{fault:02}_te.dat.gz"))
         rows = np.arange(len(readings))
         yield alarms(readings, 0), rows >= FAULT_BEGINS, np.full(len(rows), fault % 4 == 1)
 
 
 def nab(method, plant):
     table = pd.read_csv(plant / "nab" / "machine_temperature_system_failure.csv")
-    windows, readings = np.zeros(len(table)), table[["value"]].to_numpy()
+    windows, readings = np.zeros(len(table)), timed(table[["value"]], table["timestamp"])
     for number, window in enumerate(pd.read_csv(plant / "nab" / "windows.csv").itertuples(), 1):
         windows[table["timestamp"].between(window.start, window.end)] = number
     midway = (np.flatnonzero(windows == 2)[-1] + np.flatnonzero(windows == 3)[0]) // 2
@@ -159,6 +191,21 @@ def share_found(alarms, labels):
 
 def windows_found(alarms, labels):
     return f"{len(set(labels[alarms]) - {0})} of {len(set(labels) - {0})}"
+
+
+def print_alerts(rows_of, plant):
+    """What the row counts mean to a user, and how far they hang on the choice of files."""
+    alerts = []
+    files = list(rows_of(partial(shipped, alerts=alerts), plant))
+    pairs = list(zip(alerts, (labels > 0 for _, labels, _ in files), strict=True))
+    periods = [(own, period) for own, marks in pairs for period in stretches(marks)]
+    alerted = sum(any(set(rows) & set(period) for rows in own) for own, period in periods)
+    false = sum(not marks[rows].any() for own, marks in pairs for rows in own)
+    print(f"Alerts: {sum(map(len, alerts))}, in {alerted} of {len(periods)} periods; {false} outside any.")
+    if rows_of is skab:
+        draws = np.random.default_rng(0).integers(len(files), size=(1000, len(files)))
+        scores = [float(f1(*(np.concatenate([files[i][k] for i in own]) for k in (0, 1)))) for own in draws]
+        print("F1 over resampled experiments, 5% to 95%:", *np.quantile(scores, (0.05, 0.95)).round(2))
 
 
 def main():
@@ -179,6 +226,8 @@ def main():
             pairs = [(alarms[rows[part]], labels[rows[part]]) for part in parts]
             cells = [f"{measure(own, truth)}, {own[truth == 0].mean():.2%}" for own, truth in pairs]
             print(f"{name:40}" + "".join(f"{cell:>18}" for cell in cells), flush=True)
+        if not part:
+            print_alerts(rows_of, plant)
 
 
 if __name__ == "__main__":

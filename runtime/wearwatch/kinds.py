@@ -35,7 +35,8 @@ KINDS = {
         "wearwatch.sensors.anomaly",
         "wearwatch_trainer.anomaly",
         ("wearwatch.cli.anomaly",),
-        section=("anomaly", "wearwatch.messages:Excursion"),
+        "wearwatch.demo.compressors",
+        ("anomaly", "wearwatch.messages:Excursion"),
     ),
     "threshold": Kind(
         "wearwatch.sensors.threshold",

@@ -19,6 +19,8 @@ from wearwatch.ingest.tables import column_key
 
 log = logging.getLogger(__name__)
 
+_LEAST_OVER = 5  # Rows over the limit.
+
 
 def register(groups: common.Groups) -> None:
     groups.train.command("anomaly")(train_anomaly)
@@ -35,7 +37,7 @@ def train_anomaly(
         str | None,
         typer.Option(
             metavar="RATE",
-            help="The share of healthy rows that may score over the limit, such as 0.001 or 0.1%. Default: 0.0001.",
+            help="The share of healthy rows that may score over the limit, such as 0.001 or 0.1%. Default: 0.001.",
         ),
     ] = None,
     load: Annotated[
@@ -113,9 +115,12 @@ def _print_verdict(out: Path, manifest: Manifest, details: bool) -> None:
         common.say(f"Left out {name}: {why}.")
     if aside := metrics["rows_set_aside"]:
         common.say(f"Odd readings in {aside:,} row(s) were set aside.")
+    if short := metrics["assets_too_short"]:
+        common.say(f"Left out {short} asset(s) whose records are too short.")
+    rate, rows = metrics["false_alarms"], held_out["rows"]
     common.say_wrapped(
-        f"The limit is {metrics['limit']:.3g}, set so that {100 * metrics['false_alarms']:g}% of healthy rows score "
-        f"over it. Of {held_out['rows']:,} rows that the fit had not seen, {100 * held_out['false_alarms']:.2g}% did. "
-        "That holds only for ways of running that the data shows."
+        f"The limit is {metrics['limit']:.3g}, meant to be passed by {100 * rate:g}% of healthy rows. It was set on "
+        f"{rows:,} rows that the fit had not seen{', too few to show so rare a share' * (rows * rate < _LEAST_OVER)}. "
+        "Expect more false alarms at any load, season or start-up that the data does not show."
     )
     common.say(f"Wrote the model to {out}. Try it on later data with: wearwatch validate {out} --data FILE")

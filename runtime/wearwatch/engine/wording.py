@@ -95,4 +95,9 @@ def normal(score: Score | None) -> str:
             "The asset behaves as it did in its first samples. Those were unlike the training data, so a fault "
             "that it had from the start would not show."
         )
+    if score.baseline is Baseline.DRIFTED:
+        return (
+            "The asset behaves normally, but for a slow drift in several sensors. That has lasted so long that it is "
+            "taken for the season."
+        )
     return "The asset behaves normally."

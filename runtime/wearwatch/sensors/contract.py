@@ -45,6 +45,7 @@ class Baseline(StrEnum):
     SHARED = "shared"  # That of the training data as a whole.
     OWN = "own"  # Its own, from its first samples.
     OWN_APART = "own_apart"  # The same, and far from any in the training data.
+    DRIFTED = "drifted"  # Its own, moved along with a long and slow drift.
 
 
 @dataclass(frozen=True)

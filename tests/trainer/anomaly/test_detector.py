@@ -123,6 +123,20 @@ def test_seasons_neither_alarm_nor_blind():
     assert active(model, with_step(readings[3000:5000], 3, 8 * NOISE, 1500))[1510:1800].mean() > 0.95
 
 
+@pytest.mark.parametrize(("sensors", "is_accepted"), [([1, 3], True), ([3], False), ([0], False)])
+def test_a_drift_that_training_never_showed_is_accepted_in_time_unless_it_is_in_one_sensor(
+    sensors, is_accepted
+):
+    model, readings = fit(pump(6, 600)).model(), pump(7, 3000)
+    readings[:, sensors] += 10 * NOISE * np.arange(3000)[:, None] / 1000
+    detection = detect(model, with_step(readings, 2, 20 * NOISE, 2900))
+    alarms = detection.scores > detection.limits
+    assert alarms[500:1100].all()
+    assert alarms[1800:2900].mean() == pytest.approx(1 - is_accepted, abs=0.02)
+    assert (detection.baselines[-1] is Baseline.DRIFTED) == is_accepted
+    assert alarms[2920:].all()
+
+
 def test_a_harmless_change_does_not_alarm_for_good():
     alarms = active(fit(pump(7, 600)).model(), with_step(pump(8, 5000), 3, 3 * NOISE, 100))
     assert alarms[130:400].mean() > 0.9

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from wearwatch.arrays import Bools, Floats
-from wearwatch.sensors.anomaly.baseline import WARM_UP
+from wearwatch.sensors.anomaly.baseline import SHORTEST_MEMORY, WARM_UP
 from wearwatch.sensors.anomaly.design import Normal
 from wearwatch_trainer.anomaly.regression import Regression, graph_of, mean_of
 from wearwatch_trainer.anomaly.screening import Healthy
 
 _BLOCK = 10  # Drift is judged on means of so many samples.
-_SHORTEST_MEMORY, _LEAST_SPAN = 100.0, 1000.0
+_LEAST_SPAN = 1000.0
 _NEARLY_AS_GOOD = 1.3
 _TINY = 1e-6  # Of a sensor's standard deviation.
 
@@ -87,7 +87,7 @@ def _memories(blocks: list[Floats], span: float) -> tuple[Floats, list[Floats]]:
     It is the longest that fits nearly as well as any: only what drifted in health is followed quickly,
     and in all else a ramp of wear still shows.
     """
-    ladder = np.geomspace(span / 2, _SHORTEST_MEMORY, 6)
+    ladder = np.geomspace(span / 2, SHORTEST_MEMORY, 6)
     remainders = [[run - _trailing_mean(run, memory / _BLOCK) for run in blocks] for memory in ladder]
     errors = np.array([np.sqrt(mean_of(np.vstack(own) ** 2)) for own in remainders])
     rungs = (errors <= _NEARLY_AS_GOOD * errors.min(axis=0)).argmax(axis=0)

@@ -10,6 +10,7 @@ from scipy.ndimage import binary_dilation, median_filter, uniform_filter1d
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import InputError, suggestion
 from wearwatch.ingest.histories import Histories
+from wearwatch.ingest.tables import column_key
 from wearwatch.sensors.anomaly.baseline import WARM_UP
 from wearwatch.sensors.anomaly.design import InputHabits
 
@@ -48,6 +49,8 @@ class Healthy:
 
 def screen(histories: Histories, load: Sequence[str]) -> tuple[Healthy, Bools, dict[str, str]]:
     """Returns the usable columns without their wild readings, the rows that had one, and why others are left out."""
+    spellings = {column_key(name): name for name in histories.names}
+    load = [spellings.get(column_key(name), name) for name in load]
     for name in load:
         if name not in histories.names:
             raise InputError(

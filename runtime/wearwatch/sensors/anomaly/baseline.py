@@ -8,6 +8,7 @@ from wearwatch.arrays import Bools, Floats
 from wearwatch.sensors.anomaly.design import Normal
 
 WARM_UP = 30  # samples
+SHORTEST_MEMORY = 100.0
 _AVERAGED = WARM_UP - 2  # Each needs both its neighbours, to tell whether it is a spike.
 _SPIKE = 4.0
 _APART = 3.0  # Standard deviations from the training data's baseline that chance does not explain.
@@ -27,6 +28,7 @@ class Memory(NamedTuple):
     seen: Floats  # Samples, up to the end of the warm-up.
     latest: Floats  # The last residual.
     before: Floats  # In the warm-up: the one before that, without its spike.
+    roaming: Floats  # The variance that an accepted drift adds. See `seasons`.
 
 
 def warm_up(
@@ -37,7 +39,7 @@ def warm_up(
     `scales` [C] say how far a healthy asset's mean over some samples strays from its baseline.
     Returns, for each asset, whether it has just got a baseline of its own, and whether that lies apart.
     """
-    level, variance, _, noisiness, count, latest, before = memory
+    level, variance, _, noisiness, count, latest, before, _ = memory
     median = np.clip(latest, np.minimum(before, residuals), np.maximum(before, residuals))
     band = _SPIKE * np.maximum(normal.spread, normal.noise * (noisiness / np.maximum(count - 3, 1)) ** 2)
     cleaned = np.where(count >= 2, np.clip(latest, median - band, median + band), latest)
@@ -72,7 +74,8 @@ def follow(normal: Normal, memory: Memory, deviations: Floats, paces: Floats, in
     In alarm it goes on slowly: a lasting fault must not be learned away soon, nor a harmless change alarm
     for good. `paces` are the weights of the samples.
     """
-    gains = np.maximum(memory.variance / (memory.variance + normal.long_run), 1 / normal.memory)
+    least = np.where(memory.roaming > 0, 1 / SHORTEST_MEMORY, 1 / normal.memory)
+    gains = np.maximum(memory.variance / (memory.variance + normal.long_run), least)
     gains = paces * np.where(in_alarm, np.minimum(_PACE_IN_ALARM / normal.memory, _MOST_GAIN_IN_ALARM), gains)
     moves = gains * deviations
     memory.level[:] += moves

@@ -7,7 +7,7 @@ import numpy as np
 from wearwatch.arrays import Bools, Floats
 from wearwatch.bundle import Bundle, Graph
 from wearwatch.messages import AlertKind
-from wearwatch.sensors.anomaly import baseline, charts
+from wearwatch.sensors.anomaly import baseline, charts, seasons
 from wearwatch.sensors.anomaly.baseline import WARM_UP, Memory
 from wearwatch.sensors.anomaly.charts import NOISE, QUICK, SLOW, SPANS, SUDDEN
 from wearwatch.sensors.anomaly.design import (
@@ -25,9 +25,9 @@ from wearwatch.sensors.contract import Baseline, Declaration, Detection
 GAP_STEPS = 10
 _MENDING = 0.7
 _LOUDEST = 2.5
-_BASELINES = (Baseline.SHARED, Baseline.OWN, Baseline.OWN_APART, Baseline.TRAINED)
-_OWN, _OWN_APART, _TRAINED = 1, 2, 3
-_AGE, _SOURCE, _BROKEN, _HEAD = range(4)
+_BASELINES = (Baseline.SHARED, Baseline.OWN, Baseline.OWN_APART, Baseline.TRAINED, Baseline.DRIFTED)
+_OWN, _OWN_APART, _TRAINED, _DRIFTED = 1, 2, 3, 4
+_AGE, _SOURCE, _BROKEN, _LASTED, _HEAD = range(5)
 _PARTS = len(Memory._fields)
 _ON_LEVEL = (np.arange(len(SPANS)) < SUDDEN)[:, None]  # The charts that a baseline's error reaches.
 
@@ -143,7 +143,9 @@ class AnomalyModel:
         latest[:, SUDDEN] = changes
         latest[:, NOISE] = excess * usual
         takes[:, :SUDDEN], takes[:, SUDDEN:] = taken[:, None], (taken & unbroken)[:, None]
-        scales = np.sqrt((self._scales * noisiness[:, None]) ** 2 + _ON_LEVEL * memory.variance[:, None])
+        scales = np.sqrt(
+            (self._scales * noisiness[:, None]) ** 2 + _ON_LEVEL * (memory.variance + memory.roaming)[:, None]
+        )
         # Changes cancel each other only in an unbroken series, so that chart starts again, and wider.
         smoothed[:, SUDDEN] *= unbroken
         states[:, _BROKEN] = np.maximum(_MENDING * states[:, _BROKEN], ~unbroken.all(axis=1))
@@ -154,10 +156,15 @@ class AnomalyModel:
         if memory.provisional.any():
             levels = smoothed[:, :SUDDEN]
             levels *= ~baseline.take_back(memory, levels, bounds[:, :SUDDEN])[:, None]
+        if (states[:, _LASTED] >= normal.span).any():
+            accepted = seasons.accept(normal, memory, states[:, _LASTED], smoothed, scales, self.limit)
+            states[accepted, _SOURCE] = _DRIFTED
         standardised = smoothed / scales
         np.maximum(standardised[:, NOISE], 0.0, out=standardised[:, NOISE])  # Calm is no symptom.
 
         in_alarm = np.abs(standardised).max(axis=1) > self.limit
+        if in_alarm.any() or states[:, _LASTED].any():
+            seasons.time_alarms(states[:, _LASTED], np.abs(standardised) / self.limit, paces[:, 0])
         reach = 2 * bounds[:, QUICK]  # However wild a reading, it pulls the baseline only so hard.
         pulls, paces = np.minimum(np.maximum(deviations, -reach), reach), paces * taken
         baseline.follow(normal, memory, pulls, paces, in_alarm)

@@ -34,6 +34,7 @@ const BASELINES = {
   shared: "That of the training data",
   own: "Learned from this asset's first samples",
   own_apart: "Learned from this asset's first samples",
+  drifted: "Moved along with a long, slow drift in several sensors",
 };
 
 function anomaly(own) {
