@@ -41,7 +41,8 @@ def messages_of(
         samples = zip(export.telemetry.samples(history), clock.tolist(), strict=True)
         rows = (Readings(own.asset, own.values, ts) for own, ts in samples)
     events: list[tuple[float, Input]] = [(own.time, _replaced(export, history, own)) for own in later]
-    yield from heapq.merge(zip(clock.tolist(), rows, strict=True), events, key=itemgetter(0))
+    timed: Iterator[tuple[float, Input]] = zip(clock.tolist(), rows, strict=True)
+    yield from heapq.merge(timed, events, key=itemgetter(0))
 
 
 def _replaced(export: Export, history: History, renewal: Renewal) -> Event:

@@ -43,11 +43,12 @@ class InputWatch:
         unread = np.isnan(last)
         absent, outside = missed > habits.bridged, habits.is_load & (usable != last) & ~unread
         # A stuck value soon disagrees with the other sensors, so it is dropped before it is sure to be frozen.
-        lost = absent | outside | unread | (repeats >= habits.stale_after)
+        # The first such repeat may be chance, and only leaves its charts as they are.
+        lost = absent | outside | unread | (repeats >= habits.stale_after + 1)
         found = np.where(absent, _MISSING, outside * _OUTSIDE + (repeats >= habits.frozen_after) * _FROZEN)
         hold[:] = np.where(found, _HOLD, np.maximum(hold - 1, 0))
         causes[:] = np.where(found, found, causes * (hold > 0))
-        fresh = ~(missing | lost)
+        fresh = ~(missing | lost) & (repeats < habits.stale_after)
         return np.where(fresh | (habits.is_load & ~unread), usable, habits.centre), fresh, lost, causes
 
     def faults(self, notes: Floats) -> dict[int, Faults]:
