@@ -66,6 +66,19 @@ def test_each_component_gets_a_model_that_is_measured_and_exported(cli, export, 
     assert "--component" in cli("backtest", path, *joining, "--model", out / "seal").err
 
 
+def test_normal_behaviour_is_learned_from_running_rows_well_before_a_failure(cli, export, tmp_path):
+    path, joining = export
+    train = ("train", "anomaly", path, "--out", tmp_path / "model", "--json")
+    rows = [
+        cli(*train, *options).json["metrics"]["rows"]
+        for options in (RUNNING, (*joining, "--before-failure", "5d"), joining)
+    ]
+    assert rows[0] > rows[1] > rows[2]
+    assert open_bundle(tmp_path / "model").intake.running == "rpm>100"
+    validated = cli("validate", tmp_path / "model", "--data", path, "--json")
+    assert validated.json["metrics"]["rows"] == rows[0]
+
+
 def test_the_lives_of_one_machine_are_held_out_together():
     from wearwatch_trainer.runs import Runs
 

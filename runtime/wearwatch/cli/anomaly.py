@@ -10,11 +10,13 @@ import typer
 
 from wearwatch.bundle import Bundle, Manifest, Training
 from wearwatch.cli import common
+from wearwatch.cli.joining import Joining
 from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.cli.training import Details, Job, Keep
 from wearwatch.errors import InputError
 from wearwatch.ingest.histories import Histories
 from wearwatch.ingest.labels import answer_columns, label_columns
+from wearwatch.ingest.lives.rules import parse_span
 from wearwatch.ingest.tables import column_key
 
 log = logging.getLogger(__name__)
@@ -26,7 +28,7 @@ def register(groups: common.Groups) -> None:
     groups.train.command("anomaly")(train_anomaly)
 
 
-@with_option_sets(without=("failed_column",))
+@with_option_sets(without=("failed_column", "known_starts", "ran_to_failure"))
 def train_anomaly(
     files: Annotated[
         list[Path],
@@ -46,6 +48,14 @@ def train_anomaly(
             metavar="COLUMN",
             help="A column that tells how the machine is run, such as speed or load. It explains the other "
             "sensors, and is never blamed. May be repeated.",
+        ),
+    ] = None,
+    joining: Joining,
+    before_failure: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPAN",
+            help="With --events: how long before a failure is not healthy, as in 14d. Default: 40% of that life.",
         ),
     ] = None,
     reading: Reading,
@@ -69,7 +79,13 @@ def train_anomaly(
             train(_without_answers(histories, keep or []), settings, job.seed), job.out, origin
         )
 
-    manifest = job.read_train_write(files, replace(reading.layout, needs_age=False), learn)
+    worn = (
+        None if before_failure is None else parse_span(before_failure, "--before-failure", may_be_zero=True)
+    )
+    layout = replace(reading.layout, needs_age=False)
+    manifest = job.read_train_write(
+        files, layout, learn, rules=joining.rules, keep=keep or (), before_failure=worn
+    )
     job.tell(manifest, lambda: _print_verdict(job.out, manifest, details))
 
 

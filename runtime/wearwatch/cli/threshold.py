@@ -7,6 +7,7 @@ import typer
 
 from wearwatch.bundle import Bundle, Manifest, Training
 from wearwatch.cli import common
+from wearwatch.cli.joining import Joining
 from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.cli.training import Details, Job
 from wearwatch.errors import InputError
@@ -19,7 +20,7 @@ def register(groups: common.Groups) -> None:
     groups.train.command("threshold")(train_threshold)
 
 
-@with_option_sets(without=("failed_column", "ignore"))
+@with_option_sets(without=("failed_column", "ignore", "ran_to_failure"))
 def train_threshold(
     files: Annotated[
         list[Path] | None,
@@ -46,6 +47,7 @@ def train_threshold(
     folds: Annotated[
         int, typer.Option(min=0, help="How often to fit again with some assets left out, to test on those.")
     ] = 4,
+    joining: Joining,
     reading: Reading,
     job: Job,
     details: Details = False,
@@ -66,11 +68,12 @@ def train_threshold(
         )
         return write_model(train(histories, settings, job.seed, progress=True), job.out, origin)
 
+    rules = joining.rules
     try:
-        manifest = job.read_train_write(files or [], reading.layout, learn, [signal])
+        manifest = job.read_train_write(files or [], reading.layout, learn, [signal], rules=rules)
     except InputError:
         # The reader would blame the model for a column that is missing, and here that is a misspelt option.
-        for table in map(read_table, files or []):
+        for table in map(read_table, filter(Path.is_file, [] if rules.changes_rows else files or [])):
             if table.has_header:
                 table.choose(signal, (), "--signal")
         raise
