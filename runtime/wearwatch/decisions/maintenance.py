@@ -59,6 +59,10 @@ class MaintenanceRule:
         due_in: Floats = np.minimum(waits, np.maximum(self.strategy.replacement_age - ages, 0.0))
         return due_in
 
+    def put_off(self, due_in: Floats, life: LifeDistribution) -> Floats:
+        """For a model with no fleet. Where it sees no end, a short horizon only shows a short watch."""
+        return np.where(life.capped, np.maximum(due_in, life.cap + 3 * self.lead_time), due_in)
+
     def is_limited(self, due_in: float, life: LifeDistribution) -> bool:
         """Whether the risk limit has set this wait of one row, where the costs alone would have waited longer."""
         if self.risk_limit == NO_RISK_LIMIT:

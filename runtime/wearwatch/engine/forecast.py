@@ -174,9 +174,10 @@ def _reconsider_alike(
     means, quantiles, ages, given_back, *doubts = map(np.array, zip(*map(fields, estimates), strict=True))
     life = LifeDistribution(means, quantiles, max(own.cap for own in estimates))
     rule = maintenance_rule(model, group.policy, life.cap, typical_life)
-    due_in = rule.due_in(life, ages - given_back, *doubts).tolist()
+    due_in = rule.due_in(life, ages - given_back, *doubts)
+    due_in = due_in if typical_life is None else rule.put_off(due_in, life)
     lasting = _rounded(endurance(group.policy.abort, life), life.cap, rule.horizon)
-    for own, due, lasts in zip(estimates, due_in, lasting.tolist(), strict=True):
+    for own, due, lasts in zip(estimates, due_in.tolist(), lasting.tolist(), strict=True):
         own.due_in, own.endurance = due, None if own.endurance is None else lasts
 
 

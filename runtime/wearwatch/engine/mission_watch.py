@@ -18,6 +18,8 @@ def mission_outlook(state: AssetState, mission: Mission) -> MissionOutlook:
     remaining, needs = tidy(max(mission.length - flown[0], 0.0)), tidy(needed[0])
     if mission.start_age is None or state.age is None or state.estimate is None:
         return MissionOutlook(mission.name, remaining, None, False, needs)
+    if state.estimate.sees_no_end and needed[0] > (state.estimate.endurance or 0.0):
+        return MissionOutlook(mission.name, remaining, None, True, needs)
     life = state.estimate.life_at(state.age)
     risk = float(life.failure_probability(needed)[0])
     return MissionOutlook(mission.name, remaining, round(risk, 4), bool(needed[0] > life.cap), needs)
@@ -26,7 +28,7 @@ def mission_outlook(state: AssetState, mission: Mission) -> MissionOutlook:
 def must_abort(state: AssetState, mission: Mission, policy: AbortPolicy) -> bool:
     if state.failed:
         return True
-    if mission.start_age is None or state.age is None or state.estimate is None:
+    if mission.start_age is None or state.age is None or state.estimate is None or state.estimate.sees_no_end:
         return False
     return bool(should_abort(policy, state.estimate.life_at(state.age), *_progress(state, mission))[0])
 

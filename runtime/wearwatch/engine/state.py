@@ -36,6 +36,11 @@ class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
     is_withheld: bool = False
     typical_life: float | None = None  # The asset's own, where the model knows no fleet.
 
+    @property
+    def sees_no_end(self) -> bool:
+        """With no fleet and no end in sight, the lower quantiles show how briefly the asset was watched."""
+        return self.typical_life is not None and bool(self.life_at(self.age).capped[0])
+
     def life_at(self, age: float) -> LifeDistribution:
         """What is left of it at a later age, with no sample since."""
         used = max(age - self.age, 0.0)

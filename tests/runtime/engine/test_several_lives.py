@@ -1,16 +1,18 @@
 import math
+from dataclasses import replace
 
 import msgspec
 import numpy as np
 import pytest
 
 from tests.support.gauge import Gauge, Z, gauge_engine, model, story, wearing
+from wearwatch.decisions.policy import MaintenancePolicy, Policy
 from wearwatch.engine import Engine, Group
 from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import Event, EventType, Sample
 from wearwatch.messages import AlertKind
 from wearwatch.sensors.contract import Declaration, Prognosis, Remark
-from wearwatch.sensors.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 from wearwatch.sensors.faults import Fault, FaultKind
 
 
@@ -69,6 +71,28 @@ def test_a_model_with_no_fleet_alerts_at_the_same_share_of_any_life(life):
     assert alert.kind == "maintenance_due"
     assert 0.94 < alert.age / life < 0.965
     assert alert.evidence["lead_time"] == pytest.approx(0.04 * life, rel=0.15)
+
+
+def test_with_no_fleet_and_no_end_in_sight_a_short_watch_calls_for_neither_work_nor_an_abort():
+    class Flat(Countdown):
+        def assess(self, features):
+            answer, spans = super().assess(features), features[:, 1]
+            quantiles = spans[:, None] * np.interp(LEVELS, (0, 0.5), (0.3, 5))
+            return replace(
+                answer, life=LifeDistribution.from_quantiles(quantiles, math.inf), typical_lives=spans
+            )
+
+    policy = Policy(maintenance=MaintenancePolicy(lead_time=500))
+    engine = Engine([Group([model(Flat("belt"), "countdown")], policy)])
+    start = Event("fan", EventType.MISSION_START, mission="M", length=60)
+    assert not engine.process([*samples(range(1, 20), belt=99), start]).alerts
+    health = engine.health("fan")
+    assert (health.rul.capped, health.advice.action, health.mission.beyond_cap) == (
+        True,
+        "keep_running",
+        True,
+    )
+    assert "cannot be vouched for" in health.advice.reason
 
 
 def test_a_withheld_estimate_is_not_shown_or_acted_on_but_its_fault_is():
