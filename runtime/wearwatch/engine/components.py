@@ -12,7 +12,7 @@ from wearwatch.ingest.tables import column_key
 from wearwatch.messages import Action, Advice, ComponentHealth, Health, Status
 
 SECTION = "components"
-_WORST_FIRST = (Status.STALE, Status.STOPPED, Status.OUT_OF_RANGE, Status.WARMING_UP, Status.OK)
+_WORST_FIRST = (Status.STALE, Status.OUT_OF_RANGE, Status.WARMING_UP, Status.OK, Status.STOPPED)
 _DRASTIC = {action: rank for rank, action in enumerate(Action)}
 
 
