@@ -1,11 +1,11 @@
 """A user's table, with named columns that are read as text, numbers or times on request."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
-from functools import cached_property, lru_cache
-from itertools import chain, islice
+from functools import cache, cached_property, lru_cache
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -181,14 +181,16 @@ class Table:
         )
 
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        return decimal_mark(chain.from_iterable(self.cells(name).words(".,") for name in self.columns))
+    def _marks(self) -> Callable[[str], str | None]:
+        """The decimal mark that a column's own cells settle."""
+        columns = self.columns
+        return cache(lambda name: decimal_mark(Cells.of(columns[name]).words(".,")))
 
     def _decimal_mark_of(self, column: str) -> str:
         cells = self.cells(column)
         if next(cells.words(".,"), None) is None:
             return "."
-        if mark := decimal_mark(cells.words(".,")) or self._decimal_mark:
+        if mark := next(filter(None, map(self._marks, (column, *self.columns))), None):
             return mark
         # Semicolons are the sign of a locale in which a point groups thousands.
         doubtful_marks = {";": ".,", ",": ""}.get(self.delimiter or "", ",")

@@ -17,6 +17,7 @@ LATEST = 253_402_214_400.0  # The last day that `datetime` can hold.
 _PER_SECOND = (1, 1e3, 1e6, 1e9)
 _LONGEST_TIME = 60  # Characters.
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
+_CLOCK = re.compile(r"(?: (\d\d?):(\d\d)(?::(\d\d)(?:\.(\d{1,6}))?)?(?: ?([AP])M)?)?", re.ASCII)
 _COMPACT_DATE = re.compile(r"(19|20)\d{6}")
 
 
@@ -151,8 +152,6 @@ def _to_datetime(text: str, order: DateOrder | None) -> datetime:
         return datetime.fromisoformat(text)
     except ValueError:
         pass
-    from dateutil import parser
-
     if date := _NUMERIC_DATE.match(text):
         order = order or date_order([text])
         if order is None and needs_date_order(text):
@@ -161,6 +160,16 @@ def _to_datetime(text: str, order: DateOrder | None) -> datetime:
         if int(date[3] if order is DateOrder.DAY_FIRST else date[1]) > 12:
             raise ValueError("no such month")
     day_first = date is not None and order is DateOrder.DAY_FIRST
+    if date and len(date[4]) == 4 and date[4] > "1" and (clock := _CLOCK.fullmatch(text, date.end())):
+        hour, minute, second = (int(own or 0) for own in clock.groups()[:3])
+        if not clock[5] or hour <= 12:  # The usual ways of the US and of Europe, for which dateutil is slow.
+            hour = hour % 12 + 12 * (clock[5] == "P") if clock[5] else hour
+            month, day = (int(date[3]), int(date[1])) if day_first else (int(date[1]), int(date[3]))
+            return datetime(
+                int(date[4]), month, day, hour, minute, second, int((clock[4] or "").ljust(6, "0"))
+            )
+    from dateutil import parser
+
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # A zone name that it does not know.
         # It fills in what is left out, so two different defaults show up an incomplete date.

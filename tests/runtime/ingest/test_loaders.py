@@ -7,6 +7,7 @@ from datetime import UTC
 import numpy as np
 import pyarrow as pa
 import pytest
+from dateutil import parser
 from hypothesis import given
 from hypothesis import strategies as st
 from pyarrow import parquet
@@ -85,6 +86,15 @@ def test_many_times_read_as_each_one_does(form):
     cells = ["", "junk", *(form.format(f"{own:02}", f"{own * 7 % 62:02}") for own in range(62))]
     each = [parse_instant(own, UTC, DateOrder.DAY_FIRST) for own in cells]
     np.testing.assert_equal(parse_instants(cells, UTC, DateOrder.DAY_FIRST), np.array(each, dtype=float))
+
+
+@pytest.mark.parametrize(
+    "clock", ["", " 6:30", " 12:05 AM", " 12:05:09 PM", " 1:05:09.25PM", " 0:10 AM", " 23:59:59.000001"]
+)
+def test_a_local_date_reads_as_dateutil_reads_it(clock):
+    for order in DateOrder:
+        expected = parser.parse(f"03/04/2026{clock}", dayfirst=order is DateOrder.DAY_FIRST)
+        assert parse_instant(f"03/04/2026{clock}", UTC, order) == expected.replace(tzinfo=UTC).timestamp()
 
 
 def contents(path):

@@ -43,6 +43,8 @@ class Timeline:
 
     def contested(self) -> Floats:
         """The times or ages that a file has twice, with different readings."""
+        if self._is_in_order:
+            return np.empty(0)
         earlier, later, is_same = self._pairs()
         return np.asarray(self._clock[later[~is_same & (self._files(earlier) == self._files(later))]])
 
@@ -141,6 +143,8 @@ class Timeline:
 
     def _pairs(self) -> tuple[Ints, Ints, Bools]:
         """Neighbours that share a time or an age, and whether they share their readings too."""
+        if self._is_in_order:
+            return self._rows, self._rows, np.empty(0, np.bool_)
         rows = self._sorted()
         places = np.flatnonzero(np.diff(self._clock[rows]) == 0)
         earlier, later = rows[places], rows[places + 1]
