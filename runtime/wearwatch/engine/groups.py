@@ -55,26 +55,23 @@ class Group:
         self.patterns = tuple(patterns)
         _refuse_rivals(models)
         self.prognoser, self.fingerprint = _joined_prognoser(models)
-        self.monitors: dict[str, Monitor[Any]] = {}
-        self.modifier: tuple[str, LifeModifier] | None = None
-        detectors: list[tuple[Detector, str]] = []
-        self.components: dict[str, Group] = {}
-        for model in models:
-            if isinstance(model.logic, Components):
-                self.components = {
-                    name: Group([own], policy, (), intake) for name, own in model.logic.models.items()
-                }
-            elif isinstance(model.logic, Detector) and not isinstance(model.logic, Prognoser):
-                detectors.append((model.logic, model.bundle.fingerprint))
-            elif not isinstance(model.logic, Prognoser):
-                self.monitors[model.kind] = model.logic
-            if isinstance(model.logic, LifeModifier):
-                self.modifier = (model.kind, model.logic)
-        if self.modifier and self.prognoser and math.isinf(self.prognoser.typical_life):
-            raise InputError(
-                "A model of repairs needs to know the life of a new asset, and the model of remaining life beside it "
-                "was trained on no data. Train that one on some histories, or leave the model of repairs out."
-            )
+        self.monitors: dict[str, Monitor[Any]] = {
+            own.kind: own.logic for own in models if not isinstance(own.logic, SensorModel | Components)
+        }
+        self.modifier = next(
+            ((own.kind, own.logic) for own in models if isinstance(own.logic, LifeModifier)), None
+        )
+        self.components: dict[str, Group] = {
+            name: Group([part], policy, (), intake)
+            for own in models
+            if isinstance(own.logic, Components)
+            for name, part in own.logic.models.items()
+        }
+        detectors = [
+            (own.logic, own.bundle.fingerprint)
+            for own in models
+            if isinstance(own.logic, Detector) and not isinstance(own.logic, Prognoser)
+        ]
         self.explainer = self.prognoser if isinstance(self.prognoser, Explainer) else None
         self.declaration = declaration_of(self.prognoser)
         self.follows_surges = AlertKind.DEGRADATION_SURGE in self.declaration.alerts
@@ -98,6 +95,20 @@ class Group:
         self.counts_age: bool = bool(self.intake and self.intake.usual_step) or any(
             own.counts_age for own in parts
         )
+        # What turns the asset's ages into each monitor's; None where that monitor goes by the calendar.
+        self.age_factors = {
+            kind: conversion_factor(self.unit, monitor.time_unit or self.unit)
+            for kind, monitor in self.monitors.items()
+        }
+        self.by_calendar = [kind for kind, factor in self.age_factors.items() if factor is None]
+        self._refuse_misfits()
+
+    def _refuse_misfits(self) -> None:
+        if self.modifier and self.prognoser and math.isinf(self.prognoser.typical_life):
+            raise InputError(
+                "A model of repairs needs to know the life of a new asset, and the model of remaining life beside it "
+                "was trained on no data. Train that one on some histories, or leave the model of repairs out."
+            )
         if self.counts_age and not seconds_per(self.unit):
             raise InputError(
                 f"Dates cannot be counted in {self.unit}s, the unit of the model. Train it on the dated export."
@@ -107,12 +118,6 @@ class Group:
                 f'sampling.age = "elapsed" needs a model that counts time, and this one counts {self.unit}s. '
                 'Use "count", or send the age.'
             )
-        # What turns the asset's ages into each monitor's; None where that monitor goes by the calendar.
-        self.age_factors = {
-            kind: conversion_factor(self.unit, monitor.time_unit or self.unit)
-            for kind, monitor in self.monitors.items()
-        }
-        self.by_calendar = [kind for kind, factor in self.age_factors.items() if factor is None]
 
     def serves(self, asset: str) -> bool:
         return is_named_by(asset, self.patterns)
