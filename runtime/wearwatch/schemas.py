@@ -32,6 +32,7 @@ def message_schemas() -> dict[str, Schema]:
     """By the message's name. Those of inputs give the documented form; the daemon reads looser ones too."""
     sections = dict(kind.section for kind in KINDS.values() if kind.section)
     more = {name: _schema(resolve_name(own)) for name, own in sections.items()}
+    more["other_thresholds"] = {"type": "array", "items": more["threshold"]}
     more["components"] = {"type": "object", "additionalProperties": _schema(ComponentHealth)}
     health = _schema(
         Health,

@@ -126,7 +126,9 @@ def print_json(value: object) -> None:
     line = msgspec.json.encode(
         value, enc_hook=lambda item: str(item) if isinstance(item, Path) else item.tolist()
     )
-    sys.stdout.write(line.decode() + "\n")
+    sys.stdout.flush()
+    sys.stdout.buffer.write(line + b"\n")  # JSON is UTF-8, whatever the locale.
+    sys.stdout.flush()
 
 
 def printable(text: str) -> str:

@@ -18,6 +18,7 @@ from wearwatch.errors import InputError
 from wearwatch.evaluation.predictions import each_health, last_health, read_for
 from wearwatch.evaluation.streams import needs_stream, streamed_health
 from wearwatch.messages import ComponentHealth, Excursion, Health, encode
+from wearwatch.sensors.contract import REMAINING_LIFE
 
 _PLAIN_HEADER = ("asset", "when", "status", "advice")
 
@@ -53,10 +54,10 @@ def predict(
         for health in healths:
             sys.stdout.buffer.write(encode(health) + b"\n")
     else:
-        _print_healths(group, healths)
+        _print_healths(group, healths, last)
 
 
-def _print_healths(group: Group, healths: Iterable[Health]) -> None:
+def _print_healths(group: Group, healths: Iterable[Health], last: bool) -> None:
     title = f"Remaining life, unit: {group.unit}. A + marks the model's ceiling, and means 'at least'."
     header: Sequence[str] = HEALTH_HEADER
     cells = health_cells
@@ -65,11 +66,15 @@ def _print_healths(group: Group, healths: Iterable[Health]) -> None:
     sections = [own.declaration.section for own in group.detectors]
     if group.components:
         header, cells = (*header, "shortest life"), _machine_cells
-    common.print_long_table(
-        title,
-        [*header, *(name for own in sections for name in (f"{own} score", "limit", "most of all in"))],
-        ([*cells(own), *(cell for name in sections for cell in _score_cells(own, name))] for own in healths),
-    )
+    # An anomaly or a limit has causes that the figures do not show.
+    with_reasons = last and bool(sections or group.declaration is not REMAINING_LIFE)
+
+    def row(health: Health) -> list[object]:
+        scores = [cell for name in sections for cell in _score_cells(health, name)]
+        return [*cells(health), *scores, *[health.advice.reason] * with_reasons]
+
+    of_scores = [name for own in sections for name in (f"{own} score", "limit", "most of all in")]
+    common.print_long_table(title, [*header, *of_scores, *["why"] * with_reasons], map(row, healths))
 
 
 def _machine_cells(health: Health) -> list[object]:

@@ -30,9 +30,12 @@ def health_of(asset: Asset) -> Health:
 
 def _assessed(asset: Asset) -> Health:
     state, outlook = asset.state, asset.outlook
-    advice, sections = outlook.advice() if outlook else None, {}
+    advice = outlook.advice() if outlook else None
+    sections: dict[str, object] = {}
     if outlook and outlook.remarks and (remark := outlook.remark()):
         sections[asset.group.declaration.section] = remark.section
+        if remark.others:
+            sections[f"other_{asset.group.declaration.section}s"] = remark.others
     if asset.watchings or asset.group.monitors:
         findings = {own.section: own.finding() for own in asset.watchings} | asset.monitoring.findings()
         advice = _most_urgent(advice, AlertKind.MAINTENANCE_DUE in state.alerts.open, findings)
@@ -73,10 +76,10 @@ def _most_urgent(from_life: Advice | None, is_alarmed: bool, findings: dict[str,
             )
             candidates.append((advice, answers_life or bool(finding.concerns)))
 
-    def urgency(candidate: tuple[Advice, bool]) -> tuple[bool, int, float]:
+    def urgency(candidate: tuple[Advice, bool]) -> tuple[bool, int, float, bool]:
         advice, has_alert = candidate
         is_due = advice.action is not Action.KEEP_RUNNING and (has_alert or advice.due_in == 0)
         wait = math.inf if advice.due_in is None else advice.due_in * (seconds_per(advice.unit or "") or 1.0)
-        return is_due, _DRASTIC[advice.action], -wait
+        return is_due, _DRASTIC[advice.action], -wait, has_alert and is_due
 
     return max(candidates, key=urgency)[0] if candidates else None

@@ -109,7 +109,9 @@ class Outlook:
                 else self._advise(Action.MAINTAIN, 0, due.message)
             )
         if doubted := doubt(state):
-            return self._advise(Action.INSPECT, 0, wording.unreliable(doubted[1]))
+            return self._advise(Action.INSPECT, 0, wording.unreliable(doubted[1]) + self._aside())
+        if estimate is None and state.notice and state.notice.subject == "age":
+            return self._advise(Action.INSPECT, 0, f"{wording.NO_ESTIMATE} {state.notice.message}")
         if estimate is None:
             return self._advise(
                 Action.KEEP_RUNNING,
@@ -176,6 +178,11 @@ class Outlook:
         if low >= 10:  # Spoken with no decimals, so a fleet shares its sentences.
             low, median, high = round(low), round(median), round(high)
         return self._remarked(wording.life_in_words(low, median, high, capped, self._unit))
+
+    def _aside(self) -> str:
+        """The doubt may be about another signal than the one that the estimate is of."""
+        remark = self.remark()
+        return f" {self._life_sentence()}" if remark and remark.others and self._state.estimate else ""
 
     def _remarked(self, sentence: str) -> str:
         remark = self.remarks and self.remark()

@@ -69,6 +69,8 @@ def _take_other(asset: Asset, position: int, item: Input | None, queue: Queue, b
         _close_scan(asset, position, assembly.close_scan(asset.name, scan), queue, batch)
     elif isinstance(item, Readings):
         _take_readings(asset, position, item, queue, batch)
+    elif isinstance(item, Sample) and _goes_by_time(asset, item):
+        queue.appendleft((position, Readings(item.asset, item.values, item.ts)))
     elif isinstance(item, Sample):
         _take_behind(asset, position, item, queue, batch)
     elif isinstance(item, Event):
@@ -79,18 +81,29 @@ def _take_other(asset: Asset, position: int, item: Input | None, queue: Queue, b
         batch.add(position, asset.settle(batch.now))
 
 
+def _goes_by_time(asset: Asset, sample: Sample) -> bool:
+    """Where no model needs the age, a newer sample counts although an hour meter has not moved."""
+    last_ts = asset.state.order.last_ts
+    is_free = asset.group.step_without_age and asset.group.policy.sampling.age == "sent"
+    return bool(is_free and sample.ts and last_ts and sample.ts > last_ts)
+
+
+def _needs_age(asset: Asset) -> bool:
+    group = asset.group
+    return group.policy.sampling.age == "sent" and not (group.step_without_age or group.counts_age)
+
+
+def _flag_no_age(asset: Asset, position: int, batch: Batch) -> None:
+    asset.flag("age", assembly.NO_AGE, 1)
+    batch.add(position, asset.settle(batch.now))
+
+
 def _close_scan(asset: Asset, position: int, readings: Readings, queue: Queue, batch: Batch) -> None:
-    """No one message is at fault for a scan with no age, so the asset is flagged."""
-    if (
-        AGE in readings.values
-        or asset.group.policy.sampling.age != "sent"
-        or asset.group.step_without_age
-        or asset.group.counts_age
-    ):
+    """No one message is at fault for a scan with no age, so none is rejected."""
+    if AGE in readings.values or not _needs_age(asset):
         queue.appendleft((position, readings))
     else:
-        asset.flag("age", assembly.NO_AGE, 1)
-        batch.add(position, asset.settle(batch.now))
+        _flag_no_age(asset, position, batch)
 
 
 def _take_readings(asset: Asset, position: int, readings: Readings, queue: Queue, batch: Batch) -> None:
@@ -105,6 +118,9 @@ def _take_readings(asset: Asset, position: int, readings: Readings, queue: Queue
         assembly.join(state, readings, group.policy.sampling, batch.now)
         if not group.policy.sampling.join_seconds:
             queue.appendleft((position, None))
+    elif AGE not in readings.values and _needs_age(asset):
+        _flag_no_age(asset, position, batch)
+        raise Refusal(Cause.REFUSED, assembly.NO_AGE)
     elif asset.meter and not asset.meter.runs(readings.values):
         batch.add(position, asset.note_running(False, readings.ts, batch.now))
     elif sample := assembly.as_sample(

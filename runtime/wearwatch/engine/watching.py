@@ -84,8 +84,10 @@ class Watching:
         )
         action, reason = self._advice(score)
         due_in = None if action is Action.KEEP_RUNNING else 0
+        advice = Advice(action, due_in, reason, None, self.section, score.moved if score else ())
+        alert = self._state.alerts.open.get(self.alert_kind)
         return Finding(
-            section, Advice(action, due_in, reason, None, self.section, score.moved if score else ())
+            section, advice, (Concern(alert.kind, alert.severity, alert.message),) if alert else ()
         )
 
     def _advice(self, score: Score | None) -> tuple[Action, str]:

@@ -19,10 +19,10 @@ PARTLY_WATCHED = "The asset cannot be watched in full."
 
 @lru_cache(maxsize=8_192)
 def life_in_words(low: float, median: float, high: float, capped: bool, unit: str) -> str:
+    if not high:
+        return "No life is left."
     if capped:
-        return (
-            f"Remaining life is probably {amount(median, unit)} or more, and 95% sure to reach {spoken(low)}."
-        )
+        return f"Remaining life is probably {amount(median, unit)} or more, and 95% sure to reach {amount(low, unit)}."
     return f"Remaining life is about {amount(median, unit)} (90% between {spoken(low)} and {spoken(high)})."
 
 

@@ -13,6 +13,8 @@ from wearwatch.evaluation.predictions import drive
 from wearwatch.ingest.histories import Histories, History
 from wearwatch.messages import Alert, AlertState, Excursion, Status, whole
 
+_LEAST_REACH = 30  # Rows: a control chart takes some to settle.
+
 
 @dataclass(frozen=True)
 class ScoreTrack:
@@ -66,12 +68,13 @@ def detection_metrics(tracks: Sequence[ScoreTrack], labels: Sequence[Bools]) -> 
     """Pooled over the assets. Those of faults are left out where no row is labelled."""
     active, labelled = np.concatenate([own.active for own in tracks]), np.concatenate(labels)
     pairs = list(zip(tracks, labels, strict=True))
-    apart = sum(len(rows) for own, marks in pairs for rows in stretches(own.active) if not marks[rows].any())
+    apart = sum(int((own.active & ~_near_periods(own.active, marks)).sum()) for own, marks in pairs)
     healthy, hits = int((~labelled).sum()), int((active & labelled).sum())
     metrics: dict[str, Any] = {
         "assets": len(tracks),
         "rows": len(active),
         "rows_warming_up": sum(int(own.warming_up.sum()) for own in tracks),
+        "rows_unscored": sum(int((~own.warming_up & ~(own.scores > 0)).sum()) for own in tracks),
         "false_alarms": (int(active.sum()) - hits) / healthy if healthy else None,
         "alerts": sum(len(own.alerts) for own in tracks),
         "false_alerts": sum(not marks[rows].any() for own, marks in pairs for rows in own.alerts),
@@ -89,6 +92,17 @@ def detection_metrics(tracks: Sequence[ScoreTrack], labels: Sequence[Bools]) -> 
         "periods_alerted": len(alerted),
         "delay_median": whole(float(np.median(alerted))) if alerted else None,
     }
+
+
+def _near_periods(active: Bools, marks: Bools) -> Bools:
+    """The periods, and of the excursions that reach into one, as much as its own length on either side."""
+    near, excursions = marks.copy(), stretches(active)
+    for period in stretches(marks):
+        reach = max(len(period), _LEAST_REACH)
+        for rows in excursions:
+            if rows.start < period.stop and rows.stop > period.start:
+                near[max(rows.start, period.start - reach) : min(rows.stop, period.stop + reach)] = True
+    return near
 
 
 def _delay(track: ScoreTrack, period: range) -> float:

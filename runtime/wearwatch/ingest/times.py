@@ -173,10 +173,10 @@ def _to_datetime(text: str, order: DateOrder | None) -> datetime:
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # A zone name that it does not know.
         # It fills in what is left out, so two different defaults show up an incomplete date.
-        first, second = (
+        one, other = (
             parser.parse(text, default=default, dayfirst=day_first)
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 2))
         )
-    if first != second:
+    if one != other:
         raise ValueError("not a whole date")
-    return first
+    return one

@@ -138,6 +138,7 @@ class Detector(SensorModel[Detection], Protocol):
 class Remark(NamedTuple):
     section: msgspec.Struct
     sentence: str  # It goes before the one on remaining life. It may be empty.
+    others: tuple[msgspec.Struct, ...] = ()  # Where several models have this section: those of the rest.
 
 
 @runtime_checkable

@@ -96,11 +96,14 @@ class FirstToEnd:
 
     def remark(self, details: Sequence[float]) -> Remark:
         """Of the model whose end is nearest. Its sentence is told only where no other end is nearer."""
-        number, width, is_first, *own = details
-        part = self._parts[int(number)]
-        assert isinstance(part, Remarker)
-        remark = part.remark(own[: int(width)])
-        return remark if is_first else Remark(remark.section, "")
+        nearest, is_first, *rest = details
+        remarks = []
+        for part in self._parts:
+            if isinstance(part, Remarker):
+                remarks.append(part.remark(rest[1 : 1 + int(rest[0])]))
+                rest = rest[1 + int(rest[0]) :]
+        section, sentence, _ = remarks.pop(int(nearest))
+        return Remark(section, sentence * bool(is_first), tuple(own.section for own in remarks))
 
     def drift(self, states: Floats) -> Floats:
         drift = np.zeros((len(states), len(self.inputs)))
@@ -121,13 +124,9 @@ def _details(answers: Sequence[Prognosis], p05: Floats) -> Floats | None:
     given = {number: own.details for number, own in enumerate(answers) if own.details is not None}
     if not given:
         return None
-    nearest = np.array(list(given))[p05[list(given)].argmin(axis=0)]
-    details = np.zeros((len(nearest), 3 + max(own.shape[1] for own in given.values())))
-    for number, own in given.items():
-        rows = nearest == number
-        details[rows, :2], details[rows, 2] = (number, own.shape[1]), (p05[number] <= p05.min(axis=0))[rows]
-        details[rows, 3 : 3 + own.shape[1]] = own[rows]
-    return details
+    own_p05 = p05[list(given)]
+    counted = [np.insert(own, 0, own.shape[1], axis=1) for own in given.values()]
+    return np.column_stack([own_p05.argmin(axis=0), own_p05.min(axis=0) <= p05.min(axis=0), *counted])
 
 
 def _in_any(flags: Bools) -> Bools:

@@ -144,8 +144,21 @@ def test_a_detector_alone_takes_samples_with_no_age_and_no_configuration(times, 
 
 
 def test_beside_a_model_of_remaining_life_the_age_is_still_needed():
-    outputs = Engine([group(model(Gauge(), "gauge"))]).process([Readings("fan", {"heat": 1.0})])
+    engine = Engine([group(model(Gauge(), "gauge"))])
+    outputs = engine.process([Readings("fan", {"heat": 1.0})])
     assert [own.cause for own in outputs.rejections] == [Cause.REFUSED]
+    assert ([own.kind for own in outputs.alerts], engine.health("fan").advice.action) == (
+        ["data_quality"],
+        "inspect",
+    )
+
+
+def test_an_hour_meter_that_stands_still_between_samples_loses_none():
+    samples = [
+        Sample("pump-1", 5000 + row // 60, {"heat": 9.0, "noise": 0.0}, NOON + 60 * row) for row in range(9)
+    ]
+    outputs = Engine([group()]).process(samples)
+    assert (outputs.rejections, [own.kind for own in outputs.alerts]) == ([], ["anomaly"])
 
 
 def test_silence_is_stale_and_never_keep_running():

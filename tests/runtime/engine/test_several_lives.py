@@ -111,6 +111,7 @@ def test_of_two_limits_the_nearer_is_told(typical_life):
     health = engine.health("fan")
     assert (health.rul.p50, health.sections["margin"].sensor) == (80, "filter")
     assert health.advice.reason.startswith("Mind the filter.")
+    assert health.sections["other_margins"] == (Margin("belt", 140),)
     engine.process(samples([11], belt=40, filter=90))
     assert (engine.health("fan").rul.p50, engine.health("fan").sections["margin"].sensor) == (29, "belt")
 

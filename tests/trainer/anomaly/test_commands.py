@@ -73,6 +73,17 @@ def test_bare_readings_train_a_model_that_scores_every_row_and_is_validated_on_l
     assert [own["name"] for own in wrong["checks"] if not own["ok"]] == ["false alarms", "detection"]
 
 
+def test_validate_fails_where_most_rows_alarm_beside_a_short_period_or_cannot_be_scored(cli, labelled):
+    model, later, periods = labelled / "model", labelled / "later.csv", labelled / "periods.csv"
+    cli("train", "anomaly", labelled / "healthy.csv", "--load", "load", "--out", model)
+    periods.write_text("start,end\n301,305")
+    assert cli("validate", model, "--data", later, "--periods", periods).code == 1
+    header, *rows = later.read_text().splitlines()
+    later.write_text("\n".join([header, *("70," + row.partition(",")[2] for row in rows)]))
+    assert "half must be scored" in cli("validate", model, "--data", later).out
+    assert "Readings of load are frozen" in cli("predict", later, "--model", model, "--last").out
+
+
 def test_rows_that_are_marked_abnormal_are_warned_of(cli, labelled):
     assert (
         "marks 100 row(s)" in cli("train", "anomaly", labelled / "later.csv", "--out", labelled / "model").err

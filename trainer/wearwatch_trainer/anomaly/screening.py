@@ -140,6 +140,10 @@ def habits_of(healthy: Healthy) -> InputHabits:
     margin = np.where(is_load, _LOAD_MARGIN, 1e9) * (high - low)
     steps = np.concatenate([np.diff(healthy.ages[run]) for run in healthy.runs])
     stale, frozen = np.array([_standing_still(column) for column in readings.T]).T
+    is_set = is_load & (
+        frozen > _LEAST_FROZEN
+    )  # A load that ever stood still is a set-point, and may for good.
+    stale[is_load] = _LEAST_BRIDGED
     pauses = [np.diff(_stretches(np.isnan(column))).ravel() for column in readings.T]
     # Only a sensor that pauses often is one that is read now and then. A single pause was an outage.
     habitual = [2 * np.quantile(own, 0.95) if len(own) >= 20 else 0.0 for own in pauses]
@@ -148,8 +152,8 @@ def habits_of(healthy: Healthy) -> InputHabits:
         centre=np.nanmean(readings, axis=0),
         low=low - margin,
         high=high + margin,
-        stale_after=np.where(is_load, math.inf, stale),
-        frozen_after=np.where(is_load, math.inf, frozen),
+        stale_after=np.where(is_set, math.inf, stale),
+        frozen_after=np.where(is_set, math.inf, frozen),
         bridged=np.maximum(habitual, _LEAST_BRIDGED),
         usual_step=np.array(np.median(steps) if len(steps) else 1.0),
     )

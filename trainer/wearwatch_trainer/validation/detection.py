@@ -101,11 +101,16 @@ def _label_column(group: Group, evidence: Evidence, path: Path) -> str | None:
 
 
 def _checks(metrics: dict[str, Any], most: float, source: str) -> list[Check]:
-    if metrics["rows_warming_up"] == metrics["rows"]:
-        return [Check("scoring", False, "every row lies within its asset's warm-up. Give a longer history")]
+    rows, unscored, early = metrics["rows"], metrics["rows_unscored"], metrics["rows_warming_up"]
+    if 2 * (unscored + early) > rows:
+        detail = (
+            f"of {rows:,} rows, {early:,} are within a warm-up and {unscored:,} have no usable load or readings. "
+            "At least half must be scored: `predict --last` names the cause"
+        )
+        return [Check("scoring", False, detail)]
     checks = []
     if (share := metrics.get("false_alarms_apart", metrics["false_alarms"])) is not None:
-        apart = ", not counting excursions that reach into a period" * ("periods" in metrics)
+        apart = ", not counting those just before and after a period" * ("periods" in metrics)
         detail = f"{share:.2%} of the healthy rows ({source}) are over the limit{apart}"
         checks.append(Check("false alarms", share <= most, f"{detail}; at most {100 * most:g}% is asked"))
     if periods := metrics.get("periods"):

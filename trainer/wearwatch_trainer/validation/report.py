@@ -23,7 +23,7 @@ _MEANINGS = {
     "interval_width": "The mean width of that interval.",
     "alpha_lambda.at_25_percent": "Alpha-lambda accuracy: the share of assets within ±20% at this point of life.",
     "false_alarms": "The share of the healthy rows that are over the limit.",
-    "false_alarms_apart": "The same, less the rows of an excursion that reaches into a labelled period.",
+    "false_alarms_apart": "The same, less the rows just before and after a labelled period.",
     "missed": "The share of the labelled rows that are not over the limit.",
     "f1": "The harmonic mean of precision and recall, by rows.",
     "f1_of_always_alarming": "What a model that knows nothing would get.",

@@ -54,8 +54,9 @@ def _replaced(export: Export, history: History, renewal: Renewal) -> Event:
 def _since_renewal(export: Export, history: History, renewals: list[Renewal]) -> Iterator[Sample]:
     """For a counter that runs on across replacements."""
     clock, times = export.clock(history), np.array([own.time for own in renewals])
-    counters = np.interp(times, clock, history.ages) if export.is_dated else times
-    if not export.has_own_ages:
+    if export.has_own_ages:
+        counters = export.counter_at(history, times)
+    else:
         counters = (times - clock[0]) / (seconds_per(export.telemetry.time_unit) or 1.0)
     lives = np.maximum(np.searchsorted(times, clock), np.searchsorted(times, clock[0], side="right"))
     ages = history.ages - np.concatenate([[0.0], counters])[lives]
