@@ -127,10 +127,14 @@ def _print_verdict(out: Path, manifest: Manifest, details: bool) -> None:
     common.say_wrapped(
         f"Learned normal behaviour from {metrics['rows']:,} rows of {metrics['assets']} asset(s): {inputs}."
     )
-    for name, why in metrics["columns_left_out"].items():
-        common.say(f"Left out {name}: {why}.")
+    for why in dict.fromkeys(metrics["columns_left_out"].values()):
+        names = [name for name, own in metrics["columns_left_out"].items() if own == why]
+        common.say_wrapped(f"Left out {', '.join(names)}: {'each ' * (len(names) > 1)}{why}.")
     if aside := metrics["rows_set_aside"]:
-        common.say(f"Odd readings in {aside:,} row(s) were set aside.")
+        common.say_wrapped(
+            f"Odd readings in {aside:,} row(s), {aside / metrics['rows']:.1%}, were set aside. In service, readings "
+            "like those will score over the limit."
+        )
     if short := metrics["assets_too_short"]:
         common.say(f"Left out {short} asset(s) whose records are too short.")
     rate, rows = metrics["false_alarms"], held_out["rows"]

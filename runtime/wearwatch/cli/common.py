@@ -1,5 +1,6 @@
 """What all commands share: their groups, their usual options, and their ways of printing."""
 
+import json
 import logging
 import shutil
 import sys
@@ -126,9 +127,9 @@ def print_json(value: object) -> None:
     line = msgspec.json.encode(
         value, enc_hook=lambda item: str(item) if isinstance(item, Path) else item.tolist()
     )
-    sys.stdout.flush()
-    sys.stdout.buffer.write(line + b"\n")  # JSON is UTF-8, whatever the locale.
-    sys.stdout.flush()
+    # An encoding that lacks a character would write an escape that JSON does not know.
+    is_unicode = (sys.stdout.encoding or "utf-8").lower().startswith("utf")
+    sys.stdout.write((line.decode() if is_unicode else json.dumps(json.loads(line))) + "\n")
 
 
 def printable(text: str) -> str:

@@ -25,6 +25,7 @@ from wearwatch_trainer.anomaly.screening import (
 )
 from wearwatch_trainer.anomaly.settings import Settings
 
+_MOST_ODD, _MOST_EPISODES = 0.04, 30  # Of the rows, and in separate stretches.
 _FEW_ROWS = 0.1
 
 
@@ -53,12 +54,7 @@ def train(histories: Histories, settings: Settings, seed: int = 0) -> Trained:
     rng = np.random.default_rng(seed)
     healthy, wild, left_out = screen(histories, settings.load)
     habits = habits_of(healthy)
-    healthy = _without_rows(healthy, wild)
-    for _ in range(2):  # The first fit is itself bent by what it finds.
-        healthy, odd = _without_odd_readings(healthy, rng)
-        healthy, wild = _without_rows(healthy, odd), wild | odd
-        if not odd.any():
-            break
+    healthy, wild = _cleaned(_without_rows(healthy, wild), wild, rng)
     fitted = regression.fit(healthy, np.ones(len(wild), bool), rng)
     normal = describe(healthy, fitted)
     calibration = calibrate(healthy, habits, normal, settings.false_alarms, rng)
@@ -80,6 +76,18 @@ def train(histories: Histories, settings: Settings, seed: int = 0) -> Trained:
     return Trained(
         healthy.names, histories.time_unit, settings, fitted, habits, normal, calibration.limits, metrics
     )
+
+
+def _cleaned(healthy: Healthy, wild: Bools, rng: np.random.Generator) -> tuple[Healthy, Bools]:
+    """Also returns the rows that lost a reading. What is odd in many rows is how the machine runs, and stays."""
+    cleaned, aside = healthy, wild
+    for _ in range(2):  # The first fit is itself bent by what it finds.
+        cleaned, odd = _without_odd_readings(cleaned, rng)
+        cleaned, aside = _without_rows(cleaned, odd), aside | odd
+        if not odd.any():
+            break
+    is_habit = (aside & ~wild).mean() > _MOST_ODD and np.count_nonzero(np.diff(aside)) > 2 * _MOST_EPISODES
+    return (healthy, wild) if is_habit else (cleaned, aside)
 
 
 def _without_rows(healthy: Healthy, rows: Bools) -> Healthy:
