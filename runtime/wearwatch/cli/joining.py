@@ -1,6 +1,7 @@
 """The options that turn a plant's exports into lives. See `options.with_option_sets`."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from wearwatch.errors import InputError
 from wearwatch.ingest.event_rows import LogLayout
 from wearwatch.ingest.lives import JoinRules
 from wearwatch.ingest.lives.rules import parse_meanings, parse_span
+from wearwatch.ingest.readings import InputConfig
 from wearwatch.ingest.running import running_rule
 
 Logs = Annotated[
@@ -53,6 +55,13 @@ class Joining:
     log_time_column: Annotated[
         str | None, typer.Option(help="The log's column of dates or ages. Default: by its name.")
     ] = None
+    log_zone: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZONE",
+            help="Of the log's times, such as America/Chicago, where the readings' times name theirs.",
+        ),
+    ] = None
     event_column: EventColumn = None
     component_column: ComponentColumn = None
     component: Component = None
@@ -93,6 +102,7 @@ class Joining:
             whole_asset=self.whole_asset,
             asset_option="--log-asset-column",
             time_option="--log-time-column",
+            zone=self._zone(),
         )
         return JoinRules(
             events=tuple(self.events or ()),
@@ -105,6 +115,12 @@ class Joining:
             ran_to_failure=self.ran_to_failure,
         )
 
+    def _zone(self) -> tzinfo:
+        try:
+            return InputConfig(zone=self.log_zone or "UTC").time_zone()
+        except ValueError as error:
+            raise InputError(f"--log-zone: {error}.") from None
+
     def _check(self) -> None:
         if self.running is not None:
             running_rule(self.running)
@@ -115,6 +131,6 @@ class Joining:
         if self.events and self.ran_to_failure:
             raise InputError("The log tells which lives failed. Give --events or --ran-to-failure, not both.")
         of_a_log = ("means", "log_asset_column", "log_time_column", "event_column", "component_column")
-        for name in () if self.events else (*of_a_log, "whole_asset", "visit", "known_starts"):
+        for name in () if self.events else (*of_a_log, "log_zone", "whole_asset", "visit", "known_starts"):
             if getattr(self, name):
                 raise InputError(f"--{name.replace('_', '-')} is about a log. Give that with --events.")

@@ -58,7 +58,9 @@ def predict(
 
 
 def _print_healths(group: Group, healths: Iterable[Health], last: bool) -> None:
-    title = f"Remaining life, unit: {group.unit}. A + marks the model's ceiling, and means 'at least'."
+    intakes = [own.intake for own in (group, *group.components.values()) if own.intake]
+    of_running = " of running" * any(own.running and own.usual_step for own in intakes)
+    title = f"Remaining life, unit: {group.unit}{of_running}. A + marks the model's ceiling, and means 'at least'."
     header: Sequence[str] = HEALTH_HEADER
     cells = health_cells
     if not (group.prognoser or group.components):

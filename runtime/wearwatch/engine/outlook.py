@@ -132,7 +132,9 @@ class Outlook:
         )
 
     def _advise(self, action: Action, due_in: float | None, reason: str, basis: str = "rul") -> Advice:
-        estimate = self._state.estimate
+        estimate, tally = self._state.estimate, self._state.tally
+        if estimate and tally and tally.used is not None:
+            reason += wording.RUNNING_TIME
         return Advice(action, due_in, reason, self._unit, basis, estimate.moved if estimate else ())
 
     def _used(self, estimate: Estimate) -> float:

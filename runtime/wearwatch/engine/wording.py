@@ -12,6 +12,7 @@ from wearwatch.units import amount, deadline, spoken
 
 FAILED = "The asset has failed, and has not been restored since."
 STOPPED = "The machine is stopped."
+RUNNING_TIME = " These are times of running: stops do not count."
 NO_ESTIMATE = "There is no estimate yet."
 TOO_FEW = "There are too few samples yet for a firm estimate. "
 PARTLY_WATCHED = "The asset cannot be watched in full."

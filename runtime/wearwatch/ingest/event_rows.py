@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 from enum import IntEnum
 from pathlib import Path
 
@@ -95,6 +96,7 @@ class LogLayout:
     # The options that name the first two columns, for messages.
     asset_option: str = "--asset-column"
     time_option: str = "--age-column"
+    zone: tzinfo = UTC  # Of times that name none.
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ class LogFile:
 def read_log_file(path: Path, layout: LogLayout) -> LogFile:
     table = read_table(path)
     column = _when_column(table, layout)
-    when, is_dated = _ages_or_dates(table, column, layout.date_order)
+    when, is_dated = _ages_or_dates(table, column, layout.date_order, layout.zone)
     notes: list[str] = []
     entries, component_column = _entries(table, layout, notes)
     assets = _assets(table, layout, notes, taken={column, component_column})
@@ -150,14 +152,19 @@ def _when_column(table: Table, layout: LogLayout) -> str:
         ]
         if len(dated) == 1:
             return dated[0]
+        if dated:
+            raise InputError(
+                f"{table.path} has several columns of dates: {', '.join(dated)}. Name the one that says when it "
+                f"happened with {layout.time_option}."
+            )
     return table.require(layout.age_column, _WHEN_COLUMNS, layout.time_option)
 
 
-def _ages_or_dates(table: Table, column: str, order: DateOrder | None) -> tuple[Floats, bool]:
+def _ages_or_dates(table: Table, column: str, order: DateOrder | None, zone: tzinfo) -> tuple[Floats, bool]:
     """The column's values, and whether they are dates."""
     key = column_key(column)
     if key not in _AGE_COLUMNS and not table.holds_numbers(column):
-        return table.times(column, order), True
+        return table.times(column, order, zone), True
     values = table.numbers(column, required=True)
     if key in _DATE_COLUMNS and values.max() < _LEAST_DATE:
         raise InputError(
@@ -165,7 +172,7 @@ def _ages_or_dates(table: Table, column: str, order: DateOrder | None) -> tuple[
             "number or an age. Format the column as dates and save again or, if it holds ages, name it 'age'."
         )
     if key in _DATE_COLUMNS or (key == "time" and values.min() > _EPOCH_OF_2001):
-        return table.times(column, order), True
+        return table.times(column, order, zone), True
     if values.min() < 0:
         raise InputError(
             f"{table.where(int(values.argmin()))}: the age is negative. It is the usage since new."

@@ -84,7 +84,8 @@ def _comparison(text: str) -> Comparison:
     if not found or re.search("[<>=]", found[1]) or re.fullmatch(r"[-+]?\d+,\d{3}", found[3]):
         raise InputError(
             f"--running: {excerpt(text)} is not a column compared with a number. Write it in quotes and with no "
-            "thousands separator, like 'rpm>100' or 'x_rms>10 or y_rms>10'."
+            "thousands separator, like 'rpm>100' or 'x_rms>10 or y_rms>10'. "
+            "Words such as on and running read as 1: 'state>0'."
         )
     value = float(found[3].replace(",", "."))
     if not math.isfinite(value):

@@ -6,7 +6,7 @@ import io
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import IO, Any, TypeVar
@@ -20,8 +20,8 @@ from wearwatch.alerts.export import write_csv
 from wearwatch.alerts.transitions import next_state
 from wearwatch.errors import InputError, excerpt, suggestion
 from wearwatch.ingest.commands import Command, Verb, parse_command
-from wearwatch.messages import Alert, AlertState, Health, Severity
-from wearwatch.storage.history import History
+from wearwatch.messages import Alert, AlertState, ComponentHealth, Health, Severity
+from wearwatch.storage.history import AlertChange, History, PastEvent
 from wearwatch.web.board import Board, Condition, View
 from wearwatch.web.chart import trend_svg, up_to_date
 from wearwatch.web.guard import Guard, Handler, add_headers, json_response, refusal
@@ -185,13 +185,23 @@ class _Routes:
         return {"health": msgspec.Raw(self._board.health(asset) or b"null"), "alerts": self._alerts_of(asset)}
 
     def _alerts_of(self, asset: str) -> list[dict[str, Any]]:
-        return list(map(_with_actions, self._board.alerts_of(asset)))
+        return [
+            _with_actions(own) for name in self._with_components(asset) for own in self._board.alerts_of(name)
+        ]
+
+    def _with_components(self, asset: str) -> list[str]:
+        parts = msgspec.json.decode(self._board.health(asset) or b"{}", type=_Machine).components
+        return [asset, *(own.asset for own in parts.values())]
 
     def _past(self, health: Health) -> dict[str, Any]:
+        def latest(read: Callable[[str, int], Iterable[PastEvent | AlertChange]]) -> list[dict[str, Any]]:
+            rows = [own for name in self._with_components(health.asset) for own in read(name, _PAST_ROWS)]
+            return [own._asdict() for own in sorted(rows, key=lambda own: own.at.rstrip("Z"))[-_PAST_ROWS:]]
+
         return {
             "trend": up_to_date(self._history.trend(health.asset), health),
-            "events": [own._asdict() for own in self._history.events(health.asset, _PAST_ROWS)],
-            "changes": [own._asdict() for own in self._history.alert_changes(health.asset, _PAST_ROWS)],
+            "events": latest(self._history.events),
+            "changes": latest(self._history.alert_changes),
         }
 
     def _export(self, asset: str | None, file: IO[bytes]) -> int:
@@ -201,6 +211,10 @@ class _Routes:
         size = text.detach().tell()
         file.seek(0)
         return size
+
+
+class _Machine(msgspec.Struct):
+    components: dict[str, ComponentHealth] = {}
 
 
 def _with_actions(alert: Alert) -> dict[str, Any]:

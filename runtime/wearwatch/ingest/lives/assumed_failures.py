@@ -37,9 +37,16 @@ def _end_together(histories: Histories) -> str | None:
         return None
     ends, spans = np.array([own[-1] for own in clocks]), [own[-1] - own[0] for own in clocks]
     step = float(np.median([np.median(np.diff(own)) for own in clocks]))
-    together = int(
-        np.count_nonzero(ends >= ends.max() - min(max(DAY, step), 0.01 * np.median(spans) + step / 2))
-    )
+    alike = min(max(DAY, step), 0.01 * np.median(spans) + step / 2)
+    together = int(np.count_nonzero(ends >= ends.max() - alike))
+    in_order = np.sort(ends)
+    batches = np.split(in_order, np.flatnonzero(np.diff(in_order) > 5 * step) + 1)
+    in_batches = sum(len(own) for own in batches if len(own) >= 3 and own[-1] - own[0] <= step)
+    if 2 * together <= len(clocks) < 2 * in_batches:
+        return (
+            f"{in_batches} of the {len(clocks)} end at the same time as two or more others. If those are files "
+            "of a month each, join them with --asset-from-name '{asset}_*'"
+        )
     if 2 * together <= len(clocks) or together < min(3, len(clocks)):
         return None
     return (

@@ -11,6 +11,7 @@ from wearwatch.errors import InputError
 from wearwatch.ingest.histories import History
 from wearwatch.ingest.intake import Intake, Taken, learn_intake, take_in
 from wearwatch.ingest.lives.export import Export
+from wearwatch.ingest.lives.near_ends import notes_on_near_ends
 from wearwatch.ingest.lives.records import Fleet, Life, Outcome
 from wearwatch.ingest.lives.rules import DAY, JoinRules
 from wearwatch.ingest.lives.visits import Visit
@@ -19,7 +20,6 @@ from wearwatch.units import seconds_per
 _LATE_STEPS, _SILENT_STEPS = 2, 10
 _SILENT_DAYS = 7
 _DIGITS = 10  # Of an age: more would be the rounding of seconds since 1970.
-_SHORT = 0.05  # Of the median life that ended in failure.
 _UNSEEN = 0.2  # Of a life.
 
 
@@ -27,8 +27,13 @@ def intake_for(export: Export, rules: JoinRules) -> Intake | None:
     """What a model must carry for the daemon to take its readings as training does."""
     if rules.every and not export.is_dated:
         raise InputError("--every goes by the time, and the rows or the log have only ages. Leave it out.")
+    if rules.every and export.has_own_ages:
+        raise InputError(
+            f"--every is for rows that go by their dates, and these go by '{export.telemetry.age_column}'. "
+            "Name the dates with --time-column, or leave out --every."
+        )
     if export.has_own_ages:
-        return Intake(running=rules.running, every=rules.every) if rules.running or rules.every else None
+        return Intake(running=rules.running) if rules.running else None
     if not rules.changes_rows:
         return None
     assets = [(export.clock(own), own.readings) for own in export.telemetry.assets]
@@ -52,7 +57,11 @@ def cut_lives(export: Export, rules: JoinRules, intake: Intake | None) -> Fleet:
             else "No row is in a life"
         )
         raise InputError(f"{cause}. Check it against the readings.")
-    notes = [*export.notes, *_notes(lives, tally, rules)]
+    notes = [
+        *export.notes,
+        *_notes(lives, tally, rules),
+        *notes_on_near_ends(lives, rules, is_dated=export.is_dated),
+    ]
     if rules.known_starts:
         lives = [life for life in lives if life.has_known_start]
         if not any(life.history for life in lives):
@@ -145,14 +154,6 @@ def _reach(export: Export, visit: Visit, closing: float) -> float:
 def _notes(lives: Sequence[Life], tally: Counter[str], rules: JoinRules) -> list[str]:
     tally["unknown start"] = sum(not life.has_known_start for life in lives)
     tally["no readings"] = sum(life.history is None for life in lives)
-    if failed := [life.end - life.start for life in lives if life.outcome is Outcome.FAILED]:
-        ends = {(life.machine, life.component, life.end) for life in lives if life.outcome is Outcome.FAILED}
-        short = _SHORT * float(np.median(failed))
-        tally["short"] = sum(
-            (life.machine, life.component, life.start) in ends and life.end - life.start < short
-            for life in lives
-            if life.outcome is Outcome.PLANNED
-        )
     unknown = (
         "are left out"
         if rules.known_starts
@@ -167,7 +168,5 @@ def _notes(lives: Sequence[Life], tally: Counter[str], rules: JoinRules) -> list
         "after the readings": "{:,} failure(s) came well after an asset's last reading, and are not counted.",
         "failed unseen": "{:,} failure(s) follow a long gap in the readings. Each is put at the last reading, "
         "which is too early if the asset ran on.",
-        "short": "{:,} planned end(s) follow very soon after a failure. If they are its repair, pass --running, "
-        "or a longer --visit.",
     }
     return [sentence.format(tally[name]) for name, sentence in sentences.items() if tally[name]]

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from datetime import datetime, time
 from typing import NamedTuple
 
 from wearwatch.arrays import Floats
@@ -37,7 +38,9 @@ def read_logbook(rules: JoinRules, telemetry: Histories, notes: list[str]) -> Lo
     notes += [note for file in files for note in file.notes]
     is_dated, rows = files[0].is_dated, []
     for file in files:
-        has_time = not is_dated or any(row.when % DAY for row in file.rows)
+        has_time = not is_dated or any(
+            datetime.fromtimestamp(row.when, rules.log.zone).time() != time() for row in file.rows
+        )
         own = file.rows if is_dated else rows_in_unit(file, telemetry.time_unit)
         rows += [(row, has_time) for row in own if row.entry is not Entry.OTHER]
     if not rows:
@@ -120,7 +123,8 @@ def _match_assets(rows: list[Row], known: list[str], notes: list[str]) -> dict[s
     if not matched:
         raise InputError(
             f"The log's assets ({listed(logged)}) are none of the telemetry's ({listed(known)}). Name the "
-            "columns with --asset-column and --log-asset-column, or rename the assets in one of the two."
+            "columns with --asset-column and --log-asset-column. If the files' names hold more than the asset, "
+            "pass a pattern such as --asset-from-name '{asset}_*'."
         )
     if respelt := [f"'{name}' for '{own}'" for name, own in matched.items() if name != own]:
         notes.append(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearwatch.arrays import Floats
+from wearwatch.arrays import Bools, Floats
 from wearwatch.errors import InputError
 from wearwatch.ingest.event_logs import stated_instant
 from wearwatch.ingest.histories import Histories, History, Layout, read_histories
@@ -19,7 +19,10 @@ from wearwatch.ingest.lives.visits import Visit, Watch, notes_on, visits_of
 from wearwatch.ingest.running import running_rule
 from wearwatch.ingest.tables import column_key
 
-_BY_DATES = "Age is counted from the dates. The telemetry's own column of ages is not used."
+_BY_DATES = (
+    "Age is counted from the dates. The telemetry's own counter is not used, as it does not rise on every "
+    "row. To count only running time, pass --running."
+)
 _LONGEST_VISIT = 0.02  # Of an asset's record. On a test rig, one day may hold several lives.
 
 
@@ -27,6 +30,8 @@ class Renewal(NamedTuple):
     time: float  # When the new life began: seconds since 1970, or the asset's counter if the log goes by age.
     component: str | None
     failed: bool  # Whether the life before it ended in failure.
+    failed_at: float | None = None  # For a failure that left the asset down until `time`, or still does.
+    is_mended: bool = True
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,13 @@ class Export:
         return {
             own.asset: sorted(
                 (
-                    Renewal(visit.renewed, component, visit.failed)
+                    Renewal(
+                        visit.renewed,
+                        component,
+                        visit.failed,
+                        visit.ended if visit.failed else None,
+                        visit.is_mended,
+                    )
                     for component, visits in self.visits.get(own.asset, {}).items()
                     for visit in visits
                 ),
@@ -199,7 +210,7 @@ def _visits(
     tally: Counter[str] = Counter()
     visits = {}
     for history, times in zip(telemetry.assets, clocks, strict=True):
-        runs = running_rule(rules.running).rows(telemetry.names, history.readings) if rules.running else ...
+        runs = _surely_running(rules, telemetry.names, history.readings)
         watch = Watch(times[0], times[-1], times[runs], export.usual_step, visit, rules.visit is None)
         entries = [own for own in logbook.entries[history.asset] if own.when <= until]
         visits[history.asset] = {
@@ -208,3 +219,15 @@ def _visits(
         }
     notes += notes_on(tally)
     return visits
+
+
+def _surely_running(rules: JoinRules, names: Sequence[str], readings: Floats) -> Bools:
+    """A row that lacks the rule's reading, just before a stop, does not show that a failed machine ran again."""
+    if not rules.running:
+        return np.ones(len(readings), np.bool_)
+    runs, keys = (
+        running_rule(rules.running).rows(names, readings),
+        set(map(column_key, rules.running_columns)),
+    )
+    is_unread = np.isnan(readings[:, [column_key(own) in keys for own in names]]).any(axis=1)
+    return np.asarray(runs & ~(is_unread & ~np.append(runs[1:], True)))

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from operator import itemgetter
 
 import numpy as np
+from msgspec import structs
 
 from wearwatch.ingest.histories import History
 from wearwatch.ingest.inputs import Event, EventType, Input, Sample
@@ -40,9 +41,20 @@ def messages_of(
             yield clock[0], Event(history.asset, EventType.USAGE, 0.0, float(clock[0]))
         samples = zip(export.telemetry.samples(history), clock.tolist(), strict=True)
         rows = (Readings(own.asset, own.values, ts) for own, ts in samples)
-    events: list[tuple[float, Input]] = [(own.time, _replaced(export, history, own)) for own in later]
+    events = sorted((cue for own in later for cue in _events_of(export, history, own)), key=itemgetter(0))
     timed: Iterator[tuple[float, Input]] = zip(clock.tolist(), rows, strict=True)
     yield from heapq.merge(timed, events, key=itemgetter(0))
+
+
+def _events_of(export: Export, history: History, renewal: Renewal) -> Iterator[tuple[float, Input]]:
+    """A failure with no repair in the log renews the asset, which still counts as failed until it runs again."""
+    replaced = _replaced(export, history, renewal)
+    failure = structs.replace(replaced, type=EventType.FAILURE)
+    if renewal.is_mended and renewal.failed_at is not None and renewal.failed_at < renewal.time:
+        yield renewal.failed_at, structs.replace(failure, ts=replaced.ts and float(renewal.failed_at))
+    yield renewal.time, replaced
+    if not renewal.is_mended:
+        yield renewal.time, failure
 
 
 def _replaced(export: Export, history: History, renewal: Renewal) -> Event:

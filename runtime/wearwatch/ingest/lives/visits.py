@@ -21,6 +21,7 @@ class Visit(NamedTuple):
     ended: float
     renewed: float
     failed: bool
+    is_mended: bool = True  # False: the log has a failure, and nothing after it.
 
 
 @dataclass(frozen=True)
@@ -50,17 +51,17 @@ def visits_of(entries: Sequence[Logged], watch: Watch, tally: Counter[str]) -> l
         if logged.entry is Entry.END and not watch.ran_between(late, np.inf):
             continue  # It only says that the asset was watched until then.
         if visits and _is_same_visit(visits[-1], latest, is_down, logged, early, watch):
-            ended, renewed, failed = visits.pop()
+            ended, renewed, failed, _ = visits.pop()
             if not fails and is_down and late > renewed and (early == late or watch.step >= DAY):
                 late = float(
                     np.nextafter(late, -np.inf)
                 )  # It was down, so a row at this time is of the new life.
-            visits.append(Visit(ended, max(renewed, late), failed or fails))
             is_down = fails and (is_down or logged.when > latest or not failed)
+            visits.append(Visit(ended, max(renewed, late), failed or fails, not (failed and is_down)))
             tally["merged"] += 1
         else:
             early = max(early, visits[-1].renewed) if visits else early
-            visits.append(Visit(early, max(early, late), fails))
+            visits.append(Visit(early, max(early, late), fails, not fails))
             is_down = fails
             tally["repairs alone"] += logged.entry is Entry.RESTORED
         latest = logged.when

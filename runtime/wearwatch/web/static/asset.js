@@ -52,16 +52,19 @@ function lifePanel({ asset, rul }, trend, width) {
     ]);
 }
 
-function eventRow({ at, event }) {
+// On a machine's page, a row of one of its components says whose it is.
+const whose = (asset, shown) => asset !== shown && [h("bdi", {}, asset), ": "];
+
+function eventRow({ at, event }, shown) {
   const { asset, type, age, ts, id, retained, restoration, ...details } = event;
   if (type === "pm") details.restoration = restoration ?? 1;
-  return [instant(ts ?? at), exact(age) ?? "–", label(type), anyValue(details)];
+  return [instant(ts ?? at), exact(age) ?? "–", [whose(asset, shown), label(type)], anyValue(details)];
 }
 
-function changeRow({ at, alert }) {
+function changeRow({ at, alert }, shown) {
   return [
     instant(at),
-    h("span.chip", {}, mark(alert.severity, alert.state), label(alert.kind)),
+    h("span.chip", {}, mark(alert.severity, alert.state), whose(alert.asset, shown), label(alert.kind)),
     [label(alert.state), alert.by && [" by ", h("bdi", {}, alert.by)]],
     alert.note ?? (alert.state === "active" && alert.message),
   ];
@@ -82,12 +85,12 @@ export function assetPage({ health, alerts, trend, events, changes }, fleetHref,
     h("div.title", {}, back(fleetHref), h("h1", {}, h("bdi", {}, health.asset)),
       health.status !== "ok" && statusTag(health), h("span.quiet", {}, since.filter(Boolean).join(" · "))),
     doubt && h("p.caution", {}, doubt),
-    h("div.cards", { "data-key": "now" }, advicePanel(health), panel("alerts", "Open alerts", alertList(alerts, false))),
+    h("div.cards", { "data-key": "now" }, advicePanel(health), panel("alerts", "Open alerts", alertList(alerts, Boolean(health.components)))),
     lifePanel(health, trend, chartWidth),
     h("div.cards", { "data-key": "sections" }, sectionPanels(health)),
     h("div.cards", { "data-key": "past" },
-      pastPanel("events", "Latest events", ["When", "Age", "Event", "Details"], events.map(eventRow)),
-      pastPanel("changes", ["Latest alert changes", csv], ["When", "Alert", "Change", "Note or message"], changes.map(changeRow))));
+      pastPanel("events", "Latest events", ["When", "Age", "Event", "Details"], events.map((own) => eventRow(own, health.asset))),
+      pastPanel("changes", ["Latest alert changes", csv], ["When", "Alert", "Change", "Note or message"], changes.map((own) => changeRow(own, health.asset)))));
 }
 
 export function missingPage(reason, fleetHref) {

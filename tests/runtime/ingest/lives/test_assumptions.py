@@ -38,6 +38,17 @@ def test_assets_that_end_with_the_export_have_not_all_failed():
         )
 
 
+def test_monthly_files_are_no_runs_to_failure_but_a_fleet_that_started_on_one_day_may_be():
+    check_ran_to_failure(each(pumps(100), lambda own: replace(own, times=1.7e9 + 86_400 * own.ages)))
+    runs = pumps()
+    months = [
+        replace(own, times=1.7e9 + 3600 * (720 * (number % 6) + own.ages - own.ages[-1]))
+        for number, own in enumerate(runs.assets)
+    ]
+    with pytest.raises(InputError, match="--asset-from-name"):
+        check_ran_to_failure(replace(runs, assets=tuple(months)))
+
+
 def test_an_assumed_failure_is_told(cli, tmp_path):
     path = write_csv(tmp_path / "pumps.csv", pumps(5))
     told = cli("prepare", path, "--asset-column", "pump", "--out", tmp_path / "lives.csv").out

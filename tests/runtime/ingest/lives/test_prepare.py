@@ -7,7 +7,7 @@ import pytest
 from benchmarks.plant_export_files import CODES, RUNNING, write_export
 from tests.support.pumps import pumps
 from wearwatch.ingest.histories import Layout, read_histories
-from wearwatch.ingest.lives import JoinRules, Renewal, read_export
+from wearwatch.ingest.lives import JoinRules, read_export
 from wearwatch.ingest.lives.fleets import read_fleet
 
 START = datetime(2025, 1, 1)
@@ -174,7 +174,7 @@ def test_each_component_has_its_own_lives(prepare, telemetry, tmp_path):
     assert counts(prepare(path, entries, "--whole-asset", header=header).json["lives"]) == (2, 2, 1)
     assert counts(prepare(path, entries, "--component", "FAN", header=header).json["lives"]) == (1, 1, 1)
     export = read_export([path], Layout(), JoinRules(events=(tmp_path / "log.csv",)))
-    assert export.renewals["7"][0] == Renewal(export.telemetry.assets[0].times[20] + 3600, "Seal", True)
+    assert export.renewals["7"][0][:3] == (export.telemetry.assets[0].times[20] + 3600, "Seal", True)
 
 
 def test_columns_that_give_the_answer_away_are_named_and_left_out(prepare, telemetry):
