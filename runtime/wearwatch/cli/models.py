@@ -10,7 +10,7 @@ from wearwatch.cli.joining import Joining
 from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.formatting import flatten
 
-_VERDICT = "at_training.verdict.summary"
+_VERDICTS = ("at_training.verdict.summary", "at_training.summary")
 
 
 @with_option_sets(without=("ignore",))
@@ -68,7 +68,10 @@ def validate(
         figures = dict(flatten(findings.metrics))
         # The verdict says in a few sentences what the figures from training would in fifty rows.
         verdicts = {
-            key.removesuffix(_VERDICT): text for key, text in figures.items() if key.endswith(_VERDICT)
+            key.removesuffix(end): text
+            for key, text in figures.items()
+            for end in _VERDICTS
+            if key.endswith(end)
         }
         told = tuple(f"{part}at_training." for part in verdicts)
         if figures := {name: value for name, value in figures.items() if not name.startswith(told)}:

@@ -10,6 +10,7 @@ from wearwatch.ingest.inputs import Event, EventType, Sample
 from wearwatch.kinds import Model, load_model
 from wearwatch.messages import Action, AlertKind, AlertState, Status
 from wearwatch.sensors.contract import advance_runs
+from wearwatch.sensors.faults import FaultKind
 from wearwatch.sensors.threshold import ThresholdModel
 from wearwatch.sensors.threshold.design import Design, Direction
 
@@ -129,7 +130,89 @@ def test_an_asset_that_starts_past_the_limit():
 def test_a_cleaning_starts_the_path_again(model):
     healths, alerts = run(model, samples(clogging(AGES % 1200 / 2000) + noise())[:119])
     assert not alerts
+    assert "taken for a cleaning" in healths[61].advice.reason
     assert holds(healths[-1], 3200)
+
+
+@pytest.mark.parametrize(
+    "dip",
+    [[0] * 2, [60] * 2, [60] * 12, [-9999] * 2, [120, 70, 20, 0, 0], [60, 60, 60, 120, 160], [225] * 2],
+    ids=["to zero", "to new", "long", "a sentinel", "dying down", "warming up", "a surge"],
+)
+def test_a_signal_that_comes_straight_back_keeps_its_trend(model, dip):
+    values = clogging(AGES / 2400)[:104]
+    values[98 - len(dip) : 98] = dip
+    health = run(model, samples(values + noise(count=104)))[0][-1]
+    assert health.sections["threshold"].trend == "approaching"
+    assert health.rul.p50 == pytest.approx(340, rel=0.3)
+
+
+@pytest.mark.parametrize("first", [0, 50], ids=["from new", "from mid-life"])
+def test_a_stop_or_a_dead_sensor_is_a_fault_and_no_renewal(model, first):
+    values = np.where(AGES < 1800, clogging(AGES / 2400), 0) + noise()
+    healths, alerts = run(model, samples(values[first:100], AGES[first:]))
+    before, soon, last = healths[-11], healths[-9], healths[-1]
+    assert (soon.status, last.status) == (Status.OK, Status.OUT_OF_RANGE)
+    assert "left out" in soon.advice.reason
+    assert "stopped machine or a dead sensor" in last.advice.reason
+    assert alerts[0] == (AlertKind.DATA_QUALITY, 1900)
+    assert last.sections["threshold"] == before.sections["threshold"]
+    assert last.rul.p50 == pytest.approx(before.rul.p50 - 200, rel=0.02)
+    states = model.logic.new_state()[None]
+    features = advance_runs(model.logic, states, [100], AGES[:100], values[:100, None])
+    assert [own.kind for own in model.logic.assess(features[-1:]).causes[0]] == [FaultKind.OUTSIDE]
+
+
+@pytest.mark.parametrize("offset", [0, 1000], ids=["at zero", "at ambient"])
+def test_regular_stops_leave_the_date_alone(offset):
+    values = np.where(np.arange(130) % 24 > 17, 0, clogging(AGES / 2400)) + noise() + offset
+    health = run(without_fleet(250 + offset), samples(values[:108]))[0][-1]
+    assert health.rul.p50 == pytest.approx(260, rel=0.3)
+
+
+@pytest.mark.parametrize("first", [50, 80])
+def test_the_cleaning_of_an_asset_first_seen_in_mid_life_is_believed(model, first):
+    values = clogging(AGES % 2000 / 2400) + noise()
+    healths, alerts = run(model, samples(values[first:], AGES[first:]))
+    assert not alerts
+    assert healths[101 - first].sections["threshold"].level < 70
+    assert healths[-1].sections["threshold"].level == pytest.approx(values[-1], abs=8)
+
+
+def test_a_cleaning_during_a_long_stop_is_believed(model):
+    values = np.concatenate([clogging(AGES[:50] / 1400), np.zeros(50), clogging(AGES[:30] / 1400)])
+    assert holds(run(model, samples(values + noise()))[0][-1], 3400)
+
+
+def test_a_cleaning_that_passed_for_a_stop_is_believed_once_wear_shows():
+    values = np.concatenate([clogging(AGES[80:100] / 2400), clogging(AGES[:80] / 2400)]) + noise(count=100)
+    healths, _ = run(without_fleet(), samples(values))
+    assert healths[30].status is Status.OUT_OF_RANGE
+    assert holds(healths[-1], 2800)
+
+
+@pytest.mark.parametrize("before", [60, 246], ids=["after a jump", "all along"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_level_within_its_noise_of_the_limit_has_reached_it_for_good(model, before, seed):
+    healths, alerts = run(model, samples(np.where(AGES < 1000, before, 246) + noise(seed)))
+    assert [kind for kind, _ in alerts] == [AlertKind.MAINTENANCE_DUE]
+    assert {own.sections["threshold"].trend for own in healths[54:]} == {"reached"}
+    assert "within its noise" in healths[-1].advice.reason
+
+
+def test_a_large_jump_is_told_and_voids_the_calm_before_it(model):
+    healths, alerts = run(model, samples(np.where(AGES < 1000, 60, 210) + noise()))
+    assert not alerts
+    assert all("has jumped by" in own.advice.reason for own in healths[51:])
+    assert all(own.rul is None for own in healths[51:80])
+    assert healths[-1].sections["threshold"].trend == "none"
+
+
+@pytest.mark.parametrize("values", [[400], [60, 61, 59, 60, 61, 400]])
+def test_one_reading_past_the_limit_is_told(values):
+    for model in (with_fleet(), without_fleet(direction=Direction.RISING)):
+        reason = run(model, samples(values))[0][-1].advice.reason
+        assert "400, is past its limit of 250, and awaits the next" in reason
 
 
 def test_wear_after_a_plateau_is_found(model):

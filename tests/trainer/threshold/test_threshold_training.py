@@ -76,6 +76,20 @@ def test_each_run_between_cleanings_counts_and_flat_assets_do_not():
     assert (len(runs.wearing.sides), runs.flat) == (9, 2)
 
 
+@pytest.mark.parametrize("idle", [-0.25, 0.0], ids=["at zero", "as new"])
+def test_a_stop_does_not_end_a_run(idle):
+    stopped = fleet(3, lambda used: np.where(np.abs(used - 0.7) < 0.07, idle, used))
+    runs = runs_in(stopped, RISING)
+    assert len(runs.wearing.sides) == 3
+    assert (runs.wearing.history.levels[:, -1] >= 0).all()
+
+
+def test_validate_tells_the_verdict_in_words(cli):
+    told = cli("validate", "threshold-example", "--data", EXAMPLE).out
+    assert "at_training" not in told
+    assert "A new asset gets there" in " ".join(told.split())
+
+
 def test_healthy_histories_leave_the_weak_prior():
     model = train(fleet(5, lambda used: 0 * used), QUICK).model
     assert (model.prior, model.design.direction) == (None, Direction.RISING)

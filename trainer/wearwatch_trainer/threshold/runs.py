@@ -112,14 +112,18 @@ def _remembered(histories: Histories, screen: Screen) -> Screened:
     readings = np.concatenate([own.readings[:, 0] for own in histories.assets])
     states = np.tile(screen.new_state(), (len(histories.assets), 1))
     kept, renewed, is_over = states.copy(), np.zeros(len(states)), np.zeros(len(states), bool)
-    ended = []
+    ended: list[tuple[int, Floats, bool]] = []
     for assets, rows in lockstep([len(own.ages) for own in histories.assets]):
         stepped = states[assets]
         screen.take(stepped, ages[rows], readings[rows])
         states[assets], now = stepped, Screened.of(stepped)
-        cleaned = assets[now.renewed != renewed[assets]]
-        ended.append(kept[cleaned])
+        for asset in assets[now.renewed < renewed[assets]].tolist():
+            # The signal came back, so that was a stop, and the run before it goes on.
+            if places := [place for place, own in enumerate(ended) if own[0] == asset]:
+                _, kept[asset], is_over[asset] = ended.pop(places[-1])
+        cleaned = assets[now.renewed > renewed[assets]]
+        ended += [(asset, kept[asset].copy(), is_over[asset]) for asset in cleaned.tolist()]
         renewed[assets], is_over[cleaned] = now.renewed, False
         kept[assets[~is_over[assets]]] = stepped[~is_over[assets]]
         is_over[assets] |= (now.history.levels[:, -1] >= 0) & (now.history.span > 0)
-    return Screened.of(np.concatenate([kept, *ended]))
+    return Screened.of(np.vstack([kept, *(state for _, state, _ in ended)]))

@@ -11,14 +11,14 @@ from wearwatch.ingest.histories import Histories
 from wearwatch.messages import AlertKind
 from wearwatch.sensors.contract import LIVES_AHEAD, Declaration, Prognosis, Remark
 from wearwatch.sensors.distribution import AT_CAP, LEVELS, LifeDistribution
-from wearwatch.sensors.faults import Fault
+from wearwatch.sensors.faults import Fault, FaultKind
 from wearwatch.sensors.threshold import outage, screening
-from wearwatch.sensors.threshold.candidates import Candidates
+from wearwatch.sensors.threshold.candidates import LEAST_READINGS, Candidates
 from wearwatch.sensors.threshold.crossing import lives_in
 from wearwatch.sensors.threshold.design import DESIGN_FILE, PRIOR_FILE, Design, FleetPrior
 from wearwatch.sensors.threshold.posterior import Posterior, posterior_of
 from wearwatch.sensors.threshold.screening import Screen, Screened
-from wearwatch.sensors.threshold.section import remark_on
+from wearwatch.sensors.threshold.section import Details, idle_in_words, remark_on
 from wearwatch.sensors.threshold.trend import APPROACHING, NONE, REACHED, UNKNOWN, is_young, trends_of
 
 _P05, _P50, _P95 = np.searchsorted(LEVELS, (0.05, 0.5, 0.95)).tolist()
@@ -50,29 +50,29 @@ class ThresholdModel:
 
     def advance(self, states: Floats, ages: Floats, readings: Floats) -> Floats:
         past, outages = states[:, : screening.SIZE], states[:, screening.SIZE :]
-        self._screen.take(past, ages, outage.check(outages, readings[:, 0], self.design.bridged))
-        return np.column_stack([past, outages[:, outage.CAUSE], ages])
+        self._screen.take(past, ages, outage.check(outages, readings[:, 0]))
+        outage.name_cause(outages, screening.left_out(past), self.design.bridged)
+        return np.column_stack([past[:, : screening.SHOWN], outages[:, outage.CAUSE], ages])
 
     def assess(self, features: Floats) -> Prognosis:
         starts = range(0, max(len(features), 1), _ROWS_AT_ONCE)
         parts = [self._judge(features[start : start + _ROWS_AT_ONCE]) for start in starts]
         quantiles, lives, details, is_rough = map(np.concatenate, zip(*parts, strict=True))
         trends, causes = details[:, 0], features[:, -2]
+        kinds = {row: outage.CAUSES[int(causes[row])] for row in np.flatnonzero(causes).tolist()}
         return Prognosis(
             LifeDistribution.from_quantiles(quantiles, self.cap),
             warming_up=(trends == UNKNOWN) | (trends == APPROACHING) & is_rough,
             out_of_range=causes > 0,
-            causes={
-                row: (Fault(outage.CAUSES[int(causes[row])], self.design.signal),)
-                for row in np.flatnonzero(causes).tolist()
-            },
+            faults={row: idle_in_words(self.design) for row in kinds if kinds[row] is FaultKind.OUTSIDE},
+            causes={row: (Fault(kind, self.design.signal),) for row, kind in kinds.items()},
             details=details,
             withheld=trends == UNKNOWN,
             typical_lives=None if self.prior else lives,
         )
 
     def remark(self, details: Sequence[float]) -> Remark:
-        return remark_on(self.design, details)
+        return remark_on(self.design, Details(*details))
 
     def lives_in(self, histories: Histories) -> Histories:
         return lives_in(histories, self.design)
@@ -97,7 +97,15 @@ class ThresholdModel:
         undated = np.where(LEVELS < 0.5, _WITH_NO_TREND * lives[:, None] + steps / 2, caps)
         quantiles = np.where((trends <= NONE)[:, None], undated, quantiles * (trends != REACHED)[:, None])
         sides = assets.sides * (assets.history.counts[:, -1] > 0)
-        details = [trends, sides, self.design.limit + sides * posterior.level, sides * posterior.pace]
+        counts = assets.history.counts.sum(axis=1)
+        unconfirmed = np.where(
+            (counts == 1) & np.isnan(assets.held), assets.history.levels[:, -1], assets.held
+        )
+        details = [
+            *(trends, sides, self.design.limit + sides * posterior.level, sides * posterior.pace),
+            np.where(unconfirmed >= 0, unconfirmed, -1.0),
+            *(assets.leaps, assets.left_out, (assets.renewed != 0) & (counts < LEAST_READINGS)),
+        ]
         return quantiles, lives, np.column_stack(details), is_wide | is_young(assets, posterior)
 
 

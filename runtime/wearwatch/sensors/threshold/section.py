@@ -1,6 +1,7 @@
 """The `threshold` section of health, and its sentence in the advice."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import msgspec
 
@@ -20,9 +21,28 @@ class ThresholdSection(msgspec.Struct, frozen=True):
     pace: float | None  # Its change for each unit of age. None unless it is approaching.
 
 
-def remark_on(design: Design, details: Sequence[float]) -> Remark:
-    """`details` are the trend's place in `Trend`, the side (0 before any reading), the level and the pace."""
-    trend, side, level, pace = tuple(Trend)[int(details[0])], details[1], details[2], details[3]
+class Details(NamedTuple):
+    """One row of `Prognosis.details`."""
+
+    trend: float  # Its place in `Trend`.
+    side: float  # 0 before any reading.
+    level: float
+    pace: float
+    excess: float = -1.0  # How far past the limit a reading is that awaits the next. Below 0 with none.
+    leap: float = 0.0
+    left_out: float = 0.0
+    is_just_cleaned: float = 0.0
+
+
+def idle_in_words(design: Design) -> str:
+    return (
+        f"Readings of {design.signal} are much further from its limit than when new, as from a stopped machine or a "
+        "dead sensor, and are left out. If the asset was renewed, send a 'replaced' event."
+    )
+
+
+def remark_on(design: Design, details: Details) -> Remark:
+    trend, side, level, pace = tuple(Trend)[int(details.trend)], details.side, details.level, details.pace
     section = ThresholdSection(
         design.signal,
         design.limit,
@@ -31,7 +51,30 @@ def remark_on(design: Design, details: Sequence[float]) -> Remark:
         float(f"{level:.6g}") if side else None,
         float(f"{pace:.4g}") if trend is Trend.APPROACHING else None,
     )
-    return Remark(section, _sentence(section, is_guessed=design.direction is None))
+    sentences = _sentence(section, is_guessed=design.direction is None), *_caveats(section, details)
+    return Remark(section, " ".join(filter(None, sentences)))
+
+
+def _caveats(section: ThresholdSection, details: Details) -> Iterator[str]:
+    signal = section.signal
+    if details.left_out:
+        yield f"The latest reading of {signal} is left out: it looks like a stop or a dead sensor."
+    if section.level is None or section.trend is Trend.REACHED:
+        return
+    if details.excess >= 0:
+        reading = _figure(section.limit + details.side * details.excess)
+        yield (
+            f"The latest reading of {signal}, {reading}, is {'past' if details.excess else 'at'} its limit of "
+            f"{section.limit:g}, and awaits the next to confirm it."
+        )
+    if details.is_just_cleaned:
+        yield f"{signal} has just moved back from its limit, which is taken for a cleaning."
+    if details.leap:
+        left = abs(section.limit - section.level)
+        yield (
+            f"{signal} has jumped by {_figure(details.leap)} towards its limit, and is {_figure(left)} short of it. "
+            "Find the cause: another jump cannot be foreseen."
+        )
 
 
 def _sentence(section: ThresholdSection, is_guessed: bool) -> str:
@@ -39,6 +82,9 @@ def _sentence(section: ThresholdSection, is_guessed: bool) -> str:
         return ""
     now, limit = f"{section.signal} is at {_figure(section.level)}", f"its limit of {section.limit:g}"
     if section.trend is Trend.REACHED:
+        is_short = (section.level < section.limit) == (section.direction is Direction.RISING)
+        if is_short and section.level != section.limit:
+            return f"{now}, which is within its noise of {limit}, so it counts as having reached it."
         return f"{now}, and has reached {limit}."
     if section.trend is Trend.APPROACHING:
         return f"{now} and {section.direction} towards {limit}."

@@ -8,7 +8,7 @@ from wearwatch.arrays import Bools, Ints
 from wearwatch.sensors.threshold.candidates import LEAST_READINGS
 from wearwatch.sensors.threshold.design import Fleet, seen_from_new
 from wearwatch.sensors.threshold.posterior import Posterior
-from wearwatch.sensors.threshold.screening import Screened
+from wearwatch.sensors.threshold.screening import PLAIN_WEAR, Screened
 
 
 class Trend(StrEnum):
@@ -24,6 +24,7 @@ UNKNOWN, NONE, APPROACHING, REACHED = range(len(Trend))
 # date needs near certainty. Between `_LIKELY` and that, neither a date nor "no trend" would be honest.
 _EVEN, _LIKELY, _SURE = 0.5, 0.8, 0.99
 _FEW, _PLAIN_MOVE = 3, 0.2  # So few readings are a trend if they go this share of the way in step.
+_RESTED = 0.4  # Of the span: after a leap, so much of it must pass before the signal counts as flat.
 
 
 def trends_of(assets: Screened, fleet: Fleet | None, posterior: Posterior, is_in_sight: Bools) -> Ints:
@@ -41,6 +42,12 @@ def trends_of(assets: Screened, fleet: Fleet | None, posterior: Posterior, is_in
         is_flat = (wearing <= _EVEN) & (is_usual | is_flat)
     is_touching = is_wearing & (latest >= 0) & (posterior.level > -posterior.noise)
     has_reached = (counts > 1) & (posterior.level >= 0) | is_touching
+    has_reached |= assets.is_at_limit | assets.is_near & ~is_wearing
+    # Where one more such leap would end the life, the calm before the last one vouches for nothing.
+    is_fresh = assets.history.ages[:, -1] - assets.leap_ages < _RESTED * assets.history.span
+    is_unsettled = (assets.leaps > -posterior.level) & is_fresh
+    is_wearing &= ~is_unsettled | (latest - first > PLAIN_WEAR * posterior.noise)
+    is_flat &= ~is_unsettled
     return np.select([has_reached, is_wearing, is_flat], [REACHED, APPROACHING, NONE], UNKNOWN)
 
 
