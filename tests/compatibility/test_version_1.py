@@ -8,13 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.stored import check_holds
 from wearwatch.config import read_config
 from wearwatch.daemon.intake import Intake
 from wearwatch.daemon.setup import Setup
 from wearwatch.daemon.wire import Message
-from wearwatch.formatting import flatten
 from wearwatch.kinds import load_model
-from wearwatch.messages import encode
 from wearwatch.missions.ledger_file import LedgerFile
 from wearwatch.storage.history import History
 from wearwatch.storage.store import Store
@@ -26,14 +25,6 @@ EXPECTED = json.loads(gzip.decompress((STORED / "expected.json.gz").read_bytes()
 @pytest.fixture
 def folder(tmp_path):
     return shutil.copytree(STORED, tmp_path / "v1")
-
-
-def check_holds(message, stored):
-    """A later release may add fields, and word its sentences anew."""
-    now = dict(flatten(json.loads(encode(message))))
-    for key, value in flatten(stored):
-        if not (isinstance(value, list) or key.endswith(("reason", "message"))):
-            assert now[key] == (pytest.approx(value, 1e-3, 1e-3) if isinstance(value, float) else value), key
 
 
 def test_the_state_opens_whole_and_goes_on_as_it_would_have(folder):
