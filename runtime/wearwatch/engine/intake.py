@@ -82,6 +82,8 @@ class HourMeter:
         ):  # What ran between the event that told the age and the readings can only be reckoned.
             unread = (ts - (intake.usual_step or 0.0) if tally.ts is None else tally.ts) - anchor_ts
             tally.used = anchor_age * self._seconds + intake.duty * max(unread, 0.0)
+            # Under an earlier model the age may have been counted by the calendar, and it cannot fall.
+            tally.used = max(tally.used, (state.order.last_age or 0.0) * self._seconds)
         if runs:
             tally.used += float(
                 intake.running_time(math.inf if tally.ts is None else ts - tally.ts, tally.ran)

@@ -85,6 +85,14 @@ def test_a_replacement_that_is_entered_late_counts_from_its_own_time():
     assert engine.health("fan").age == 0.5 * 10 + 1
 
 
+def test_a_model_that_counts_running_time_goes_on_from_the_age_that_an_earlier_one_reached():
+    earlier = Engine([Group([model(Hourly(), Intake(usual_step=HOUR))])])
+    earlier.process([replaced(0), *map(at, range(1, 31))])
+    engine = Engine([Group([model(Hourly(), BY_RUNNING)])], {"fan": earlier.state("fan")})
+    engine.process([at(31), at(32)])
+    assert engine.health("fan").age == 32
+
+
 def test_readings_that_come_again_add_no_running_time():
     engine = Engine([Group([model(Hourly(), BY_RUNNING)])])
     rejections = engine.process([replaced(0), at(1), at(2), at(2), at(1), at(3)]).rejections
