@@ -143,6 +143,16 @@ def test_a_harmless_change_does_not_alarm_for_good():
     assert not alarms[4000:].any()
 
 
+def test_odd_readings_in_many_rows_are_the_machines_habit_and_do_not_alarm():
+    def bursty(seed):
+        readings, rng = pump(seed, 2000), np.random.default_rng(seed)
+        for sensor in range(5):
+            readings[rng.choice(2000, 80, replace=False), sensor] += 25 * NOISE
+        return readings
+
+    assert active(fit(bursty(1), false_alarms=1e-3).model(), bursty(2)).mean() < 0.01
+
+
 def test_bad_rows_in_healthy_data_are_set_aside_and_do_not_blind():
     readings, rng = pump(0, 2000), np.random.default_rng(9)
     readings[rng.choice(2000, 20, replace=False), 1] += 20 * NOISE

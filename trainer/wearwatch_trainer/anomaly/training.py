@@ -25,7 +25,7 @@ from wearwatch_trainer.anomaly.screening import (
 )
 from wearwatch_trainer.anomaly.settings import Settings
 
-_MOST_ODD, _MOST_EPISODES = 0.04, 30  # Of the rows, and in separate stretches.
+_MOST_EPISODES = 30
 _FEW_ROWS = 0.1
 
 
@@ -86,7 +86,7 @@ def _cleaned(healthy: Healthy, wild: Bools, rng: np.random.Generator) -> tuple[H
         cleaned, aside = _without_rows(cleaned, odd), aside | odd
         if not odd.any():
             break
-    is_habit = (aside & ~wild).mean() > _MOST_ODD and np.count_nonzero(np.diff(aside)) > 2 * _MOST_EPISODES
+    is_habit = (aside & ~wild).mean() > _FEW_ROWS and np.count_nonzero(np.diff(aside)) > 2 * _MOST_EPISODES
     return (healthy, wild) if is_habit else (cleaned, aside)
 
 
