@@ -27,6 +27,9 @@ class Action(StrEnum):
     ABORT = "abort"
 
 
+HOW_DRASTIC = {action: rank for rank, action in enumerate(Action)}
+
+
 class Movement(msgspec.Struct, frozen=True, gc=False):
     sensor: str
     deviations: float  # From the asset's own baseline, signed, in standard deviations of the sensor's noise.

@@ -4,16 +4,16 @@ import math
 from functools import lru_cache
 
 ROW_UNIT = "sample"  # Of data that tells neither an age nor a time.
-_DAY = 86_400.0
+DAY = 86_400.0
 _SPELLINGS = {
     0.001: ("ms", "millisecond"),
     1.0: ("s", "sec", "second"),
     60.0: ("min", "minute"),
     3_600.0: ("h", "hr", "hour"),
-    _DAY: ("d", "day"),
-    7 * _DAY: ("wk", "week"),
-    365.25 / 12 * _DAY: ("mo", "month"),
-    365.25 * _DAY: ("y", "yr", "year"),
+    DAY: ("d", "day"),
+    7 * DAY: ("wk", "week"),
+    365.25 / 12 * DAY: ("mo", "month"),
+    365.25 * DAY: ("y", "yr", "year"),
 }
 _SECONDS = {name: seconds for seconds, names in _SPELLINGS.items() for name in names}
 

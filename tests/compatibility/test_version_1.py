@@ -8,11 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.stored import check_holds
+from tests.support.stored import check_goes_on, check_holds
 from wearwatch.config import read_config
-from wearwatch.daemon.intake import Intake
 from wearwatch.daemon.setup import Setup
-from wearwatch.daemon.wire import Message
 from wearwatch.kinds import load_model
 from wearwatch.missions.ledger_file import LedgerFile
 from wearwatch.storage.history import History
@@ -36,16 +34,7 @@ def test_the_state_opens_whole_and_goes_on_as_it_would_have(folder):
         assert len(list(History(folder / "state").events())) == EXPECTED["events"]
         for alert, stored in zip(engine.open_alerts(), EXPECTED["open_alerts"], strict=True):
             check_holds(alert, stored)
-        for asset, stored in EXPECTED["health"].items():
-            check_holds(engine.health(asset), stored)
-
-        messages = [
-            Message(topic.encode(), payload.encode()) for topic, payload in EXPECTED["later_messages"]
-        ]
-        alerts = Intake(engine, setup.router, store).take(messages, EXPECTED["now"]).alerts
-        assert [[alert.id, alert.state] for alert in alerts] == EXPECTED["later_alerts"]
-        for asset, stored in EXPECTED["later_health"].items():
-            check_holds(engine.health(asset), stored)
+        check_goes_on(engine, setup.router, store, EXPECTED)
 
 
 def test_a_model_of_each_kind_loads():

@@ -9,11 +9,9 @@ import shutil
 from contextlib import closing
 from pathlib import Path
 
-from tests.support.stored import check_holds
+from tests.support.stored import check_goes_on
 from wearwatch.config import read_config
-from wearwatch.daemon.intake import Intake
 from wearwatch.daemon.setup import Setup
-from wearwatch.daemon.wire import Message
 from wearwatch.storage.store import Store
 
 STORED = Path(__file__).with_name("v3")
@@ -30,12 +28,4 @@ def test_the_state_opens_whole_and_goes_on_as_it_would_have(tmp_path):
             "maintenance_due",
             "maintenance_due",
         ]
-        for asset, stored in EXPECTED["health"].items():
-            check_holds(engine.health(asset), stored)
-        messages = [
-            Message(topic.encode(), payload.encode()) for topic, payload in EXPECTED["later_messages"]
-        ]
-        alerts = Intake(engine, setup.router, store).take(messages, EXPECTED["now"]).alerts
-        assert [[alert.id, alert.state] for alert in alerts] == EXPECTED["later_alerts"]
-        for asset, stored in EXPECTED["later_health"].items():
-            check_holds(engine.health(asset), stored)
+        check_goes_on(engine, setup.router, store, EXPECTED)

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from wearwatch.daemon.intake import Intake
+from wearwatch.daemon.wire import Message
 from wearwatch.formatting import flatten
 from wearwatch.messages import encode
 
@@ -14,3 +16,14 @@ def check_holds(message, stored):
     for key, value in flatten(stored):
         if not (isinstance(value, list) or key.endswith(("reason", "message"))):
             assert now[key] == (pytest.approx(value, 1e-3, 1e-3) if isinstance(value, float) else value), key
+
+
+def check_goes_on(engine, router, store, expected):
+    """The stored health, and then the alerts and health after more messages."""
+    for asset, stored in expected["health"].items():
+        check_holds(engine.health(asset), stored)
+    messages = [Message(topic.encode(), payload.encode()) for topic, payload in expected["later_messages"]]
+    alerts = Intake(engine, router, store).take(messages, expected["now"]).alerts
+    assert [[alert.id, alert.state] for alert in alerts] == expected["later_alerts"]
+    for asset, stored in expected["later_health"].items():
+        check_holds(engine.health(asset), stored)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from wearwatch.ingest.lives.records import Fleet, Life, Outcome
-from wearwatch.ingest.lives.rules import DAY
+from wearwatch.units import DAY
 from wearwatch_trainer.figures import new_figure
 
 _STYLES = {

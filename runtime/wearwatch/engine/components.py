@@ -9,11 +9,10 @@ from wearwatch.errors import InputError, suggestion
 from wearwatch.ingest.inputs import Event, EventType, Input, Sample
 from wearwatch.ingest.readings import AGE, Readings
 from wearwatch.ingest.tables import column_key
-from wearwatch.messages import Action, Advice, ComponentHealth, Health, Status
+from wearwatch.messages import HOW_DRASTIC, Advice, ComponentHealth, Health, Status
 
 SECTION = "components"
 _WORST_FIRST = (Status.STALE, Status.OUT_OF_RANGE, Status.WARMING_UP, Status.OK, Status.STOPPED)
-_DRASTIC = {action: rank for rank, action in enumerate(Action)}
 
 
 def component_asset(machine: str, component: str) -> str:
@@ -78,4 +77,4 @@ def _of_component(name: str, advice: Advice) -> Advice:
 
 def _urgency(health: Health, advice: Advice) -> tuple[int, float, float]:
     wait = math.inf if advice.due_in is None else advice.due_in
-    return _DRASTIC[advice.action], -wait, -health.rul.p05 if health.rul else -math.inf
+    return HOW_DRASTIC[advice.action], -wait, -health.rul.p05 if health.rul else -math.inf

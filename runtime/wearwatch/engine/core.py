@@ -144,15 +144,10 @@ class Engine:
             ]
             return any(feed and feed.source == gone.source for feed in feeds)
 
+        if not gone.asset:
+            return list(filter(may_be_fed, self._assets.values()))
         machine = self._assets.get(gone.asset)
-        named = (
-            [machine, *machine.components.values()]
-            if machine
-            else []
-            if gone.asset
-            else self._assets.values()
-        )
-        return [asset for asset in named if may_be_fed(asset)]
+        return list(filter(may_be_fed, (machine, *machine.components.values()))) if machine else []
 
     def _queues(self, inputs: Sequence[Input], batch: Batch) -> dict[Asset, Queue]:
         queues: dict[Asset, Queue] = {}

@@ -8,12 +8,11 @@ import msgspec
 from wearwatch.decisions.contract import Finding
 from wearwatch.engine.asset import Asset
 from wearwatch.ingest.times import format_instant
-from wearwatch.messages import Action, Advice, AlertKind, Health, Status, whole
+from wearwatch.messages import HOW_DRASTIC, Action, Advice, AlertKind, Health, Status, whole
 from wearwatch.units import seconds_per
 
 log = logging.getLogger(__name__)
 
-_DRASTIC = {action: rank for rank, action in enumerate(Action)}
 _NOTHING_TO_DO = Advice(Action.KEEP_RUNNING, None, "Nothing is due.")
 
 
@@ -80,6 +79,6 @@ def _most_urgent(from_life: Advice | None, is_alarmed: bool, findings: dict[str,
         advice, has_alert = candidate
         is_due = advice.action is not Action.KEEP_RUNNING and (has_alert or advice.due_in == 0)
         wait = math.inf if advice.due_in is None else advice.due_in * (seconds_per(advice.unit or "") or 1.0)
-        return is_due, _DRASTIC[advice.action], -wait, has_alert and is_due
+        return is_due, HOW_DRASTIC[advice.action], -wait, has_alert and is_due
 
     return max(candidates, key=urgency)[0] if candidates else None

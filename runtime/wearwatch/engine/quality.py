@@ -31,9 +31,9 @@ def silence(state: AssetState) -> tuple[str, str] | None:
 
 def doubt(state: AssetState) -> tuple[str, str] | None:
     """The same, where the estimate of remaining life cannot be relied on."""
-    if state.stale or state.silent or state.order.late_in_a_row >= _LATE_SAMPLES_TO_DOUBT:
-        return silence(state)
-    if (estimate := state.estimate or state.withheld) and estimate.out_of_range:
+    if silent := silence(state):
+        return silent
+    if (estimate := state.latest) and estimate.out_of_range:
         return "readings", estimate.fault or "The readings are unlike the training data."
     return ("age", _GUESSED_AGE) if state.age_is_guessed else None
 

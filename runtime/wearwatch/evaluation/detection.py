@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wearwatch.arrays import Bools, Floats
+from wearwatch.arrays import Bools, Floats, stretch_bounds
 from wearwatch.engine import Engine, Group
 from wearwatch.evaluation.predictions import drive
 from wearwatch.ingest.histories import Histories, History
@@ -60,8 +60,7 @@ def _track(history: History, sections: list[Excursion], changes: list[Alert]) ->
 
 def stretches(marked: Bools) -> list[range]:
     """The unbroken runs of marked rows."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).tolist()
-    return list(map(range, edges[::2], edges[1::2]))
+    return [range(start, end) for start, end in stretch_bounds(marked).tolist()]
 
 
 def detection_metrics(tracks: Sequence[ScoreTrack], labels: Sequence[Bools]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from wearwatch.engine import Group
 from wearwatch.errors import InputError
+from wearwatch.evaluation.predictions import age_factor
 from wearwatch.formatting import listed
 from wearwatch.ingest.histories import Histories, Layout
 from wearwatch.ingest.intake import Intake
@@ -16,7 +17,6 @@ from wearwatch.ingest.lives.entries import chosen_components, name_key
 from wearwatch.ingest.lives.fleets import read_prepared, with_failures_checked
 from wearwatch.ingest.lives.records import Fleet
 from wearwatch.kinds import Components
-from wearwatch.units import conversion_factor
 
 log = logging.getLogger(__name__)
 
@@ -54,12 +54,7 @@ def read_model_lives(
         fleet = with_failures_checked(fleet, rules) if ends_are_failures else fleet
     for note in fleet.notes:
         log.warning("%s", note)
-    factor = conversion_factor(fleet.frame.time_unit, leader.unit)
-    if factor is None:
-        raise InputError(
-            f"{paths[0]} counts age in {fleet.frame.time_unit}s and the model in {leader.unit}s. Name another "
-            f"column with --age-column, or pass --time-unit {leader.unit} if they are the same thing."
-        )
+    factor = age_factor(paths[0], fleet.frame.time_unit, leader.unit)
     lives = {
         name: fleet.with_columns((*own.readings, *also)).histories(_in_fleet(name, fleet))
         for name, own in groups.items()

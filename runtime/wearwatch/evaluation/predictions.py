@@ -52,25 +52,21 @@ def read_for(group: Group, paths: Sequence[Path], layout: Layout, also: Sequence
         usual_columns=manifest.training.columns,
         usual_unit=group.unit,
     )
-    factor = conversion_factor(histories.time_unit, group.unit)
     if group.step_without_age and ROW_UNIT in (histories.time_unit, group.unit):
         factor = group.step_without_age if histories.time_unit == ROW_UNIT else 1.0
-    if factor is None:
-        raise InputError(
-            f"{paths[0]} counts age in {histories.time_unit}s and the model in {group.unit}s. Name another column "
-            f"with --age-column, or pass --time-unit {group.unit} if they are the same thing."
-        )
+    else:
+        factor = age_factor(paths[0], histories.time_unit, group.unit)
     return histories if factor == 1 else histories.rescaled(factor, group.unit)
 
 
-def read_lives(group: Group, paths: Sequence[Path], layout: Layout) -> Histories:
-    """As `read_for`, with each history ending where its model takes the life to end."""
-    prognoser_of(group)
-    histories = read_for(group, paths, layout)
-    for model in group.models:
-        if lives_in := getattr(model.logic, "lives_in", None):
-            histories = lives_in(histories)
-    return histories
+def age_factor(path: Path, unit: str, model_unit: str) -> float:
+    """What turns the ages in a file into the model's."""
+    if factor := conversion_factor(unit, model_unit):
+        return factor
+    raise InputError(
+        f"{path} counts age in {unit}s and the model in {model_unit}s. Name another column "
+        f"with --age-column, or pass --time-unit {model_unit} if they are the same thing."
+    )
 
 
 def warn_of_training_data(group: Group, paths: Sequence[Path]) -> None:

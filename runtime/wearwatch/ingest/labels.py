@@ -11,6 +11,7 @@ from wearwatch.errors import InputError, suggestion
 from wearwatch.ingest.histories import ASSET_COLUMNS, Histories, History, asset_names
 from wearwatch.ingest.tables import Table, column_key, read_table
 from wearwatch.ingest.times import DateOrder
+from wearwatch.units import DAY
 
 _LABEL = re.compile(
     r"(is_?|has_?)?(anomaly|anomalous|abnormal|outlier|label|fault|faulty|failure|failed|attack)s?"
@@ -26,7 +27,6 @@ _OTHER_ANSWERS = (
     "censored",
     "healthy",
 )
-_DAY = 86_400.0
 
 
 def label_columns(names: Iterable[str]) -> list[str]:
@@ -58,8 +58,8 @@ def read_periods(path: Path, histories: Histories, order: DateOrder | None = Non
     starts, ends = (
         table.times(own, order) if is_dated else table.numbers(own, required=True) for own in (start, end)
     )
-    if is_dated and not (np.concatenate([starts, ends]) % _DAY).any():
-        ends = np.nextafter(ends + _DAY, 0)  # A date with no time means the whole day.
+    if is_dated and not (np.concatenate([starts, ends]) % DAY).any():
+        ends = np.nextafter(ends + DAY, 0)  # A date with no time means the whole day.
     if (ends < starts).any():
         raise InputError(f"{table.where(int((ends < starts).argmax()))}: the period ends before it starts.")
     owners, labels = _owners(table, histories), []

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import binary_dilation, median_filter, uniform_filter1d
 
-from wearwatch.arrays import Bools, Floats, Ints
+from wearwatch.arrays import Bools, Floats, Ints, stretch_bounds
 from wearwatch.errors import InputError, suggestion
 from wearwatch.ingest.histories import Histories
 from wearwatch.ingest.tables import column_key
@@ -98,7 +98,7 @@ def far_out(values: Floats, least_width: float = 0.0) -> Bools:
     beyond = np.pad(distances > _WILD, 1)
     far: Bools = (distances > _WILD_ALONE) | (beyond[1:-1] & (beyond[:-2] | beyond[2:]))
     for side in (far & (values > high), far & (values < low)):
-        visits = [(start, end) for start, end in _stretches(side).tolist() if end - start >= _REGIME_ROWS]
+        visits = [(start, end) for start, end in stretch_bounds(side).tolist() if end - start >= _REGIME_ROWS]
         for start, end in visits if len(visits) >= _REGIME_VISITS else ():
             far[start:end] = False
     return far
@@ -144,7 +144,7 @@ def habits_of(healthy: Healthy) -> InputHabits:
         frozen > _LEAST_FROZEN
     )  # A load that ever stood still is a set-point, and may for good.
     stale[is_load] = _LEAST_BRIDGED
-    pauses = [np.diff(_stretches(np.isnan(column))).ravel() for column in readings.T]
+    pauses = [np.diff(stretch_bounds(np.isnan(column))).ravel() for column in readings.T]
     # Only a sensor that pauses often is one that is read now and then. A single pause was an outage.
     habitual = [2 * np.quantile(own, 0.95) if len(own) >= 20 else 0.0 for own in pauses]
     return InputHabits(
@@ -192,7 +192,7 @@ def _counts_up(values: Floats) -> bool:
 def _standing_still(column: Floats) -> tuple[float, float]:
     """After how many repeats a value is no longer used, and after how many it is frozen."""
     values = column[~np.isnan(column)]
-    repeats = np.sort(np.diff(_stretches(np.diff(values) == 0)).ravel())
+    repeats = np.sort(np.diff(stretch_bounds(np.diff(values) == 0)).ravel())
     # One or two short stretches in a sensor that is otherwise never still were a fault already.
     if repeats[:-2].sum() < 0.002 * len(values) and repeats.sum() < 0.05 * len(values):
         return 1, _LEAST_FROZEN
@@ -202,8 +202,3 @@ def _standing_still(column: Floats) -> tuple[float, float]:
     if coarse and longest >= 20:
         return math.inf, math.inf
     return (20 * longest, 20 * longest) if coarse else (3 * longest, 10 * longest)
-
-
-def _stretches(flags: Bools) -> Ints:
-    """[K, 2]: where each stretch of true values starts and ends."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -8,11 +8,10 @@ from wearwatch.ingest.histories.columns import Roles
 from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.tables import Table
 from wearwatch.ingest.times import DateOrder, parse_instants
-from wearwatch.units import seconds_per
+from wearwatch.units import DAY, seconds_per
 
 _MOST_JUNK = 0.05  # Of a file's rows.
-_DAY = 86_400.0
-_YEAR = 365 * _DAY
+_YEAR = 365 * DAY
 
 
 def clock_of(table: Table, roles: Roles, order: DateOrder | None, notes: Notes) -> tuple[Table, Floats]:
@@ -58,10 +57,10 @@ def clock_of(table: Table, roles: Roles, order: DateOrder | None, notes: Notes) 
 def times_of(table: Table, column: str, time_of_day: str | None, order: DateOrder | None) -> Floats:
     """Seconds since 1970, with NaN where there is no time."""
     times = table.readable_times(column, order)
-    if time_of_day is None or (times % _DAY > 0).any():
+    if time_of_day is None or (times % DAY > 0).any():
         return times
     since_midnight = table.cells(time_of_day).converted(
-        lambda words: parse_instants([f"1970-01-02 {word if ':' in word else '?'}" for word in words]) - _DAY
+        lambda words: parse_instants([f"1970-01-02 {word if ':' in word else '?'}" for word in words]) - DAY
     )
     return np.asarray(times + since_midnight)
 

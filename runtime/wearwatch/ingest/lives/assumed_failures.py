@@ -9,9 +9,9 @@ from wearwatch.arrays import Floats
 from wearwatch.errors import InputError
 from wearwatch.ingest.histories import Histories
 from wearwatch.ingest.lives.resting import suggest_running
-from wearwatch.ingest.lives.rules import DAY
 from wearwatch.ingest.running import running_rule
 from wearwatch.ingest.times import format_instant
+from wearwatch.units import DAY
 
 ASSUMPTION = (
     "There is no log and no column 'failed', so each of the {:,} assets is taken to be one life that ended in "

@@ -13,9 +13,9 @@ from wearwatch.ingest.intake import Intake, Taken, learn_intake, take_in
 from wearwatch.ingest.lives.export import Export
 from wearwatch.ingest.lives.near_ends import notes_on_near_ends
 from wearwatch.ingest.lives.records import Fleet, Life, Outcome
-from wearwatch.ingest.lives.rules import DAY, JoinRules
+from wearwatch.ingest.lives.rules import JoinRules
 from wearwatch.ingest.lives.visits import Visit
-from wearwatch.units import seconds_per
+from wearwatch.units import DAY, seconds_per
 
 _LATE_STEPS, _SILENT_STEPS = 2, 10
 _SILENT_DAYS = 7

@@ -14,8 +14,9 @@ from wearwatch.formatting import listed
 from wearwatch.ingest.event_logs import read_log_files, rows_in_unit
 from wearwatch.ingest.event_rows import ONLY_ASSET, Entry, Row
 from wearwatch.ingest.histories import Histories, natural_order
-from wearwatch.ingest.lives.rules import DAY, JoinRules
+from wearwatch.ingest.lives.rules import JoinRules
 from wearwatch.ingest.times import format_instant
+from wearwatch.units import DAY
 
 _SILENT_GAPS = 10  # Times the usual gap between two days with entries.
 

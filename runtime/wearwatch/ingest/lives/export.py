@@ -14,10 +14,11 @@ from wearwatch.errors import InputError
 from wearwatch.ingest.event_logs import stated_instant
 from wearwatch.ingest.histories import Histories, History, Layout, read_histories
 from wearwatch.ingest.lives.entries import Logbook, chosen_components, concerns, notes_on_cover, read_logbook
-from wearwatch.ingest.lives.rules import DAY, JoinRules
+from wearwatch.ingest.lives.rules import JoinRules
 from wearwatch.ingest.lives.visits import Visit, Watch, notes_on, visits_of
 from wearwatch.ingest.running import running_rule
 from wearwatch.ingest.tables import column_key
+from wearwatch.units import DAY
 
 _BY_DATES = (
     "Age is counted from the dates. The telemetry's own counter is not used, as it does not rise on every "

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 from wearwatch.errors import InputError
 from wearwatch.ingest.lives.records import Life, Outcome
-from wearwatch.ingest.lives.rules import DAY, JoinRules
+from wearwatch.ingest.lives.rules import JoinRules
+from wearwatch.units import DAY
 
 _SHORT = 0.2  # Of the life before.
 _LEAST_TO_STOP = 3

@@ -10,8 +10,6 @@ from wearwatch.ingest.event_rows import LogLayout
 from wearwatch.ingest.running import running_rule
 from wearwatch.units import seconds_per
 
-DAY = 86_400.0
-
 
 @dataclass(frozen=True)
 class JoinRules:

@@ -10,7 +10,7 @@ import numpy as np
 from wearwatch.arrays import Floats
 from wearwatch.ingest.event_rows import Entry
 from wearwatch.ingest.lives.entries import Logged
-from wearwatch.ingest.lives.rules import DAY
+from wearwatch.units import DAY
 
 _STOP_STEPS = 2.5  # A longer pause between running rows is a stop.
 
