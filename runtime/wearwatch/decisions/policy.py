@@ -7,6 +7,7 @@ import msgspec
 from wearwatch.alerts.policy import AlertPolicy
 from wearwatch.decisions.abort import AbortPolicy
 from wearwatch.decisions.anomaly import AnomalyPolicy
+from wearwatch.decisions.solvers import Solver
 from wearwatch.decisions.surge import SurgePolicy
 
 Positive = Annotated[float, msgspec.Meta(gt=0)]
@@ -65,4 +66,5 @@ class Policy(msgspec.Struct, frozen=True, kw_only=True):
     anomaly: AnomalyPolicy = AnomalyPolicy()
     alerts: AlertPolicy = msgspec.field(default_factory=AlertPolicy)
     sampling: SamplingPolicy = SamplingPolicy()
+    solver: Solver = Solver.AUTO
     stale_after: Positive = 86_400.0  # Seconds without a sample.
