@@ -1,6 +1,8 @@
 """The backtest command."""
 
 import logging
+import math
+from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
@@ -34,8 +36,23 @@ def backtest(
         typer.Option(min=0, max=1_000, help="Random missions for each asset, to compare the abort rules on."),
     ] = 50,
     mission_failure_cost: Annotated[
-        float, typer.Option(min=1, max=1e9, help="Of a failure in flight, in needless aborts.")
-    ] = 100,
+        float | None,
+        typer.Option(
+            min=1, max=1e9, help="Of a failure in flight, in needless aborts. Default: as configured, or 100."
+        ),
+    ] = None,
+    turn_back: Annotated[
+        float | None,
+        typer.Option(
+            min=0,
+            help="The life that an aborting asset needs to get to safety; inf if a mission cannot be called back. "
+            "Default: as configured, or the lead time.",
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw each abort rule's needless aborts against its failures."),
+    ] = None,
     folds: Annotated[
         int | None,
         typer.Option(
@@ -57,6 +74,8 @@ def backtest(
     from wearwatch.evaluation.spread import spread_over_assets
     from wearwatch.parallel import Workers
 
+    if any(own is not None and math.isnan(own) for own in (mission_failure_cost, turn_back)):
+        raise InputError("--mission-failure-cost and --turn-back must be numbers.")
     group = only_group(load_groups(read_config(config_file), models or (), warn=False))
     policy = costs.applied_to(group.policy.maintenance)
     group = Group(group.models, msgspec.structs.replace(group.policy, maintenance=policy))
@@ -85,7 +104,7 @@ def backtest(
                 lives = cross_validated_lives(own, histories, folds, seed, workers)
         else:
             lives = spread_over_assets(replay_lives, own, histories, cluster, processes)
-            aborts = backtest_missions(own, histories, missions, mission_failure_cost, seed)
+            aborts = backtest_missions(own, histories, missions, mission_failure_cost, seed, turn_back)
         result = summarise(lives, policy)
         results[name] = vars(result) | {"missions": aborts}
         if not as_json:
@@ -93,11 +112,27 @@ def backtest(
         if aborts and not as_json:
             common.say("")
             print_rules(aborts, own.unit)
+    _finish(results, len(groups), plot, as_json)
+
+
+def _finish(results: dict[str | None, dict[str, Any]], groups: int, plot: Path | None, as_json: bool) -> None:
     if not results:
         raise InputError("No component fails in this data, so there is nothing to judge. Give a longer log.")
     if as_json:
-        alone = next(iter(results.values())) if len(groups) == 1 else {}
+        alone = next(iter(results.values())) if groups == 1 else {}
         common.print_json(alone if None in results else alone | {"components": results})
+    if plot is None:
+        return
+    with common.needs_extra():
+        from wearwatch_trainer.abort_curves import abort_curves
+        from wearwatch_trainer.figures import save_figure
+    flown = {name or "": own["missions"] for name, own in results.items() if own["missions"]}
+    if not flown:
+        raise InputError(
+            "--plot draws the abort rules, and no missions were flown. They need two lives that failed, and "
+            "neither --folds nor --missions 0."
+        )
+    save_figure(abort_curves(flown), plot)
 
 
 def _print_backtest(

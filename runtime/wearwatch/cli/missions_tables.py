@@ -1,5 +1,6 @@
 """Plans, handovers and the backtest of abort rules, for a terminal."""
 
+import math
 from typing import TYPE_CHECKING
 
 from wearwatch.cli import common
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from wearwatch.missions.plan import Plan
 
 _CHART_WIDTH = 80
+_FAILURE_RATES = (0, 0.0001, 0.001, 0.003, 0.01, 0.03, 0.1)
 
 
 def print_plan(plan: "Plan") -> None:
@@ -114,24 +116,46 @@ def print_rules(result: "MissionBacktest", unit: str) -> None:
     def share(count: int, total: int) -> str:
         return f"{count} of {total} ({count / max(total, 1):.2%})"
 
+    names = [own.rule.replace("_", " ") + ", tuned" * own.tuned for own in result.rules]
+    names += ["static threshold, in hindsight", "never abort"]
     common.print_table(
         f"Abort rules on {result.missions:,} random missions, {result.doomed:,} of them longer than the life left",
-        ("rule", "settings", "failures in flight", "needless aborts", "doomed, yet started", "cost"),
+        ("rule", "settings", "failures in flight", "needless aborts", "doomed, yet started", "cost (90%)"),
         [
             (
-                own.rule.replace("_", " ") + ", tuned" * own.tuned,
-                ", ".join(f"{name} = {value:g}" for name, value in own.settings.items() if name != "rule"),
+                name,
+                ", ".join(f"{key} = {value:g}" for key, value in own.settings.items() if key != "rule"),
                 share(own.failures, own.went_on),
                 share(own.needless_aborts, result.missions - result.doomed),
                 share(own.started_doomed, own.started),
-                f"{own.cost:.3f}",
+                f"{own.cost:.3f}"
+                + (" ({:.3f} to {:.3f})".format(*own.cost_interval) if own.cost_interval else ""),
             )
-            for own in result.rules
+            for name, own in zip(names, [*result.rules, *result.baselines], strict=False)
         ],
     )
-    common.say(
-        f"An abort in flight must come {amount(result.trial.turn_back, unit)} before the failure. A failure costs "
-        f"{result.trial.failure_cost:g} needless aborts. Tuned rules are scored on assets that they were not tuned on."
+    turn_back = result.trial.turn_back
+    in_time = (
+        f"An abort in flight must come {amount(turn_back, unit)} before the failure."
+        if math.isfinite(turn_back)
+        else "A mission cannot be called back."
+    )
+    common.say_wrapped(
+        f"{in_time} Costs are for each mission, in needless aborts, and a failure costs {result.trial.failure_cost:g}. "
+        "Tuned rules are scored on assets that they were not tuned on."
+    )
+    common.say("")
+    common.print_table(
+        "Needless aborts at equal failure rates, each rule with its best setting in hindsight",
+        ("failures in flight, at most", *(rule.replace("_", " ") for rule in result.curves)),
+        [
+            (
+                f"{100 * rate:g}%",
+                *(None if own is None else f"{own:.1%}" for own in result.needless_at(rate).values()),
+            )
+            for rate in _FAILURE_RATES
+            if not rate or 1 <= rate * result.missions < result.doomed
+        ],
     )
 
 

@@ -1,34 +1,56 @@
 """Whether to abort a mission, for any number of rows at once. After Faizanbasha and Rizwan."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Annotated
+from functools import cached_property
+from typing import Annotated, NamedTuple
 
 import msgspec
 import numpy as np
 
 from wearwatch.arrays import Bools, Floats
 from wearwatch.ingest.inputs import Segment
-from wearwatch.sensors.distribution import LifeDistribution
+from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 
 _NotNegative = Annotated[float, msgspec.Meta(ge=0)]
+_Positive = Annotated[float, msgspec.Meta(gt=0)]
+
+USUAL_FAILURE_COST = 100.0  # In aborts.
+HIGHEST_FAILURE_COST = 10_000.0  # No model tells a risk below one in so many.
+_USUAL_RISK_LIMIT = 0.01
 
 
 class AbortRule(StrEnum):
     RISK = "risk"
     REMAINING_LIFE = "remaining_life"
     DECAYING_THRESHOLD = "decaying_threshold"
+    EXPECTED_COST = "expected_cost"
+
+
+class AbortCosts(NamedTuple):
+    abort: float
+    failure: float
+    delay: float
 
 
 class AbortPolicy(msgspec.Struct, frozen=True, kw_only=True):
     """Amounts are in the model's unit, but for `silent_after`."""
 
     rule: AbortRule = AbortRule.RISK
-    risk_limit: Annotated[float, msgspec.Meta(ge=0.0001, le=0.5)] = 0.01  # Of failing before the end.
+    risk_limit: Annotated[float, msgspec.Meta(ge=0.0001, le=0.5)] = _USUAL_RISK_LIMIT  # Of failing first.
     margin: _NotNegative = 0.0  # Life to spare, for the two rules that go by the median.
     initial_threshold: _NotNegative | None = None  # By default, what the whole mission needs, plus `margin`.
     decay: _NotNegative | None = None  # Per unit flown. By default 1 / the initial threshold.
-    silent_after: Annotated[float, msgspec.Meta(gt=0)] = 900.0  # Seconds of a mission without a sample.
+    silent_after: _Positive = 900.0  # Seconds of a mission without a sample.
+    # For the rule by expected cost, in any one currency.
+    abort_cost: _Positive | None = None  # Of giving the mission up now. By default 1.
+    failure_cost: _Positive | None = None  # Of a failure in flight, on top of that. By default 100 aborts.
+    delay_cost: _NotNegative | None = None  # Of giving it up later instead, on top. By default one abort.
+    turn_back: _NotNegative | None = (
+        None  # The life that it takes to get to safety. None: there is no way back.
+    )
 
     def __post_init__(self) -> None:
         if self.rule is AbortRule.RISK and self.margin:
@@ -40,6 +62,33 @@ class AbortPolicy(msgspec.Struct, frozen=True, kw_only=True):
             raise ValueError('initial_threshold and decay need rule = "decaying_threshold"')
         if self.margin and self.initial_threshold is not None:
             raise ValueError("initial_threshold includes the margin, so leave one of the two out")
+        if self.rule is AbortRule.EXPECTED_COST:
+            self._check_costs()
+        elif {self.abort_cost, self.failure_cost, self.delay_cost, self.turn_back} != {None}:
+            raise ValueError('abort_cost, failure_cost, delay_cost and turn_back need rule = "expected_cost"')
+
+    def _check_costs(self) -> None:
+        if self.margin or self.risk_limit != _USUAL_RISK_LIMIT:
+            raise ValueError(
+                "the expected_cost rule takes no margin or risk_limit: raise failure_cost or turn_back"
+            )
+        if not all(map(math.isfinite, self.costs)):
+            raise ValueError("the costs must be finite numbers")
+        if self.costs.failure > HIGHEST_FAILURE_COST * self.costs.abort:
+            raise ValueError(
+                f"failure_cost is over {HIGHEST_FAILURE_COST:,.0f} times abort_cost ({self.costs.abort:g}), and no "
+                "model tells so small a risk. Give both, in one currency"
+            )
+
+    @property
+    def costs(self) -> AbortCosts:
+        abort = self.abort_cost or 1.0
+        delay = abort if self.delay_cost is None else self.delay_cost
+        return AbortCosts(abort, self.failure_cost or USUAL_FAILURE_COST * abort, delay)
+
+    def exposure(self, next_sample_in: float | Floats) -> float | Floats:
+        """The usage that going on commits to: up to the next sample, and from there to safety."""
+        return (math.inf if self.turn_back is None else self.turn_back) + next_sample_in
 
 
 def life_needed(segments: Sequence[Segment], flown: Floats) -> Floats:
@@ -69,22 +118,83 @@ def life_threshold(policy: AbortPolicy, needed: Floats, flown: Floats, needed_at
     return decaying_threshold(initial, decay, flown)
 
 
+@dataclass(frozen=True)
+class Flight:
+    """Moments of missions, one a row. What several policies ask of them is worked out once."""
+
+    life: LifeDistribution
+    needed: Floats
+    flown: Floats
+    needed_at_start: Floats
+    next_sample_in: float | Floats = 0.0
+    _risks_ahead: dict[float | None, Floats] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def risk(self) -> Floats:
+        """Of failing before the end."""
+        return self.life.failure_probability(self.needed)
+
+    @cached_property
+    def _median(self) -> Floats:
+        """A capped median means "at least", so it is never taken as too little."""
+        return np.where(self.life.capped, np.inf, self.life.quantile(0.5))
+
+    def risk_ahead(self, policy: AbortPolicy) -> Floats:
+        """Of failing so soon that an abort at the next sample would come too late."""
+        if policy.turn_back not in self._risks_ahead:
+            exposed = np.minimum(self.needed, policy.exposure(self.next_sample_in))
+            self._risks_ahead[policy.turn_back] = self.life.failure_probability(exposed)
+        return self._risks_ahead[policy.turn_back]
+
+    def cost_to_go_on(self, policy: AbortPolicy) -> Floats:
+        """With p the `risk` and s the `risk_ahead`: (abort + failure) s + (abort + delay) (p - s).
+
+        An end of life that lies further off is taken to be seen in time, and so costs a later abort. Charging
+        it as a failure, as a risk limit does, gives up missions that the next samples would have cleared.
+        """
+        costs, ahead = policy.costs, self.risk_ahead(policy)
+        return (costs.abort + costs.failure) * ahead + (costs.abort + costs.delay) * (self.risk - ahead)
+
+    def must_abort(self, policy: AbortPolicy) -> Bools:
+        if policy.rule is AbortRule.RISK:
+            return self.risk > policy.risk_limit
+        if policy.rule is AbortRule.EXPECTED_COST:
+            return self.cost_to_go_on(policy) > policy.costs.abort
+        threshold = life_threshold(policy, self.needed, self.flown, self.needed_at_start)
+        return (
+            self._median < threshold if policy.rule is AbortRule.REMAINING_LIFE else self._median <= threshold
+        )
+
+
 def should_abort(
-    policy: AbortPolicy, life: LifeDistribution, needed: Floats, flown: Floats, needed_at_start: Floats
+    policy: AbortPolicy,
+    life: LifeDistribution,
+    needed: Floats,
+    flown: Floats,
+    needed_at_start: Floats,
+    next_sample_in: float | Floats = 0.0,
 ) -> Bools:
-    """A capped median means "at least", so it is never taken as too little."""
-    if policy.rule is AbortRule.RISK:
-        return life.failure_probability(needed) > policy.risk_limit
-    median, threshold = life.quantile(0.5), life_threshold(policy, needed, flown, needed_at_start)
-    is_short = median < threshold if policy.rule is AbortRule.REMAINING_LIFE else median <= threshold
-    return is_short & ~life.capped
+    return Flight(life, needed, flown, needed_at_start, next_sample_in).must_abort(policy)
 
 
-def endurance(policy: AbortPolicy, life: LifeDistribution) -> Floats:
+def endurance(policy: AbortPolicy, life: LifeDistribution, next_sample_in: float | Floats = 0.0) -> Floats:
     """The longest mission that the rule would let start now."""
     if policy.rule is AbortRule.RISK:
         return life.quantile(policy.risk_limit)
+    if policy.rule is AbortRule.EXPECTED_COST:
+        return _break_even_length(policy, life, next_sample_in)
     median = life.quantile(0.5)
     if policy.initial_threshold is None:
         return np.maximum(median - policy.margin, 0.0)
     return np.where((median > policy.initial_threshold) | life.capped, median, 0.0)
+
+
+def _break_even_length(policy: AbortPolicy, life: LifeDistribution, next_sample_in: float | Floats) -> Floats:
+    """Where `cost_to_go_on` reaches the cost of an abort."""
+    abort, failure, delay = policy.costs
+    ahead = np.minimum(life.failure_probability(policy.exposure(next_sample_in)), abort / (abort + failure))
+    risks = ahead + (abort - (abort + failure) * ahead) / (abort + delay)
+    widths = np.diff(life.quantiles, axis=1, prepend=0.0)
+    steps = np.diff(LEVELS, prepend=0.0)
+    lengths: Floats = (widths * np.clip((risks[:, None] - LEVELS) / steps + 1, 0.0, 1.0)).sum(axis=1)
+    return lengths

@@ -63,7 +63,11 @@ class Forecast:
                 prognosis.out_of_range[rows].tolist(),
                 map(faults.get, rows) if faults else repeat(None),
                 self.surges[rows].tolist(),
-                _rounded(endurance(self.group.policy.abort, life), life.cap, self.horizon).tolist(),
+                _rounded(
+                    endurance(self.group.policy.abort, life, self.next_sample_in[rows]),
+                    life.cap,
+                    self.horizon,
+                ).tolist(),
                 _movements(self.group.explainer, self.group.inputs, self.row_states[rows]),
                 self.next_sample_in[rows].tolist(),
                 map(tuple, self.steps[rows].tolist()),
@@ -176,7 +180,8 @@ def _reconsider_alike(
     rule = maintenance_rule(model, group.policy, life.cap, typical_life)
     due_in = rule.due_in(life, ages - given_back, *doubts)
     due_in = due_in if typical_life is None else rule.put_off(due_in, life)
-    lasting = _rounded(endurance(group.policy.abort, life), life.cap, rule.horizon)
+    next_in = np.array([own.next_sample_in for own in estimates])
+    lasting = _rounded(endurance(group.policy.abort, life, next_in), life.cap, rule.horizon)
     for own, due, lasts in zip(estimates, due_in.tolist(), lasting.tolist(), strict=True):
         own.due_in, own.endurance = due, None if own.endurance is None else lasts
 

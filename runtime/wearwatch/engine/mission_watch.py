@@ -6,11 +6,11 @@ import numpy as np
 
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.arrays import Floats
-from wearwatch.decisions.abort import AbortPolicy, AbortRule, life_needed, life_threshold, should_abort
+from wearwatch.decisions.abort import AbortPolicy, AbortRule, Flight, life_needed, life_threshold
 from wearwatch.engine.state import AssetState, Mission
 from wearwatch.ingest.inputs import Handover, Segment
 from wearwatch.messages import Alert, AlertKind, MissionOutlook, RemainingLife, Severity, tidy, whole
-from wearwatch.units import amount
+from wearwatch.units import amount, spoken
 
 
 def mission_outlook(state: AssetState, mission: Mission) -> MissionOutlook:
@@ -30,7 +30,7 @@ def must_abort(state: AssetState, mission: Mission, policy: AbortPolicy) -> bool
         return True
     if mission.start_age is None or state.age is None or state.estimate is None or state.estimate.sees_no_end:
         return False
-    return bool(should_abort(policy, state.estimate.life_at(state.age), *_progress(state, mission))[0])
+    return bool(_flight(state, mission).must_abort(policy)[0])
 
 
 def abort_grounds(
@@ -52,13 +52,22 @@ def abort_grounds(
         needs += f" ({amount(outlook.needed, unit)} with its margins)"
     if state.failed:
         return f"{needs}, and the asset has failed.", evidence
+    risk = outlook.failure_probability or 0.0
+    in_words = "over 99%" if risk > 0.99 else f"{'at least ' * outlook.beyond_cap}{100 * risk:.2g}%"
+    at_risk = f"{needs}, and the risk of failing first is {in_words}"
     if policy.rule is AbortRule.RISK:
-        risk = outlook.failure_probability or 0.0
-        in_words = "over 99%" if risk > 0.99 else f"{'at least ' * outlook.beyond_cap}{100 * risk:.2g}%"
-        sentence = (
-            f"{needs}, and the risk of failing first is {in_words} (limit {100 * policy.risk_limit:g}%)."
-        )
-        return sentence, evidence | {"risk_limit": policy.risk_limit}
+        return f"{at_risk} (limit {100 * policy.risk_limit:g}%).", evidence | {
+            "risk_limit": policy.risk_limit
+        }
+    if policy.rule is AbortRule.EXPECTED_COST:
+        flight, abort = _flight(state, mission), policy.costs.abort
+        cost = float(flight.cost_to_go_on(policy)[0])
+        times = f"{spoken(cost / abort)} times as much as" if cost >= 1.05 * abort else "just more than"
+        return f"{at_risk}. Going on is expected to cost {times} aborting now.", evidence | {
+            "cost_to_go_on": tidy(cost),
+            "cost_to_abort": whole(abort),
+            "risk_ahead": round(float(flight.risk_ahead(policy)[0]), 4),
+        }
     threshold = tidy(life_threshold(policy, *_progress(state, mission))[0])
     sentence = f"{needs}, and remaining life does not clear the threshold of {amount(threshold, unit)}."
     return sentence, evidence | {"threshold": threshold}
@@ -92,6 +101,12 @@ def with_handover(
         "stand_in": handover.stand_in,
         "costs": costs,
     }
+
+
+def _flight(state: AssetState, mission: Mission) -> Flight:
+    estimate, age = state.estimate, state.age
+    assert estimate is not None and age is not None
+    return Flight(estimate.life_at(age), *_progress(state, mission), estimate.unwatched_at(age))
 
 
 def _progress(state: AssetState, mission: Mission) -> tuple[Floats, Floats, Floats]:

@@ -82,7 +82,8 @@ class Outlook:
         capped = p50 >= estimate.cap * AT_CAP
         if state.age != estimate.age or lasts is None:
             used = self._used(estimate)
-            lasts = float(tidy(endurance(self._policy.abort, estimate.life_at(estimate.age + used))[0]))
+            life, next_in = estimate.life_at(estimate.age + used), estimate.unwatched_at(estimate.age + used)
+            lasts = float(tidy(endurance(self._policy.abort, life, next_in)[0]))
             mean, p01, p05, p50, p95 = (
                 float(tidy(max(own - used, 0.0))) for own in (mean, p01, p05, p50, p95)
             )

@@ -41,6 +41,10 @@ class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
         """With no fleet and no end in sight, the lower quantiles show how briefly the asset was watched."""
         return self.typical_life is not None and bool(self.life_at(self.age).capped[0])
 
+    def unwatched_at(self, age: float) -> float:
+        """The usage until the next sample. One that is overdue is taken to stay away as long again."""
+        return max(self.next_sample_in, age - self.age)
+
     def life_at(self, age: float) -> LifeDistribution:
         """What is left of it at a later age, with no sample since."""
         used = max(age - self.age, 0.0)
