@@ -16,6 +16,7 @@ _SPELLINGS = {
     365.25 * DAY: ("y", "yr", "year"),
 }
 _SECONDS = {name: seconds for seconds, names in _SPELLINGS.items() for name in names}
+_SPOKEN_UNITS = ("year", "day", "hour", "minute", "second")
 
 
 def seconds_per(unit: str) -> float | None:
@@ -44,6 +45,20 @@ def amount(value: float, unit: str) -> str:
     """A value with its unit, as it would be said: "1 cycle", "21 cycles", "3.5 months", "12 s"."""
     number = spoken(value)
     return f"{number} {unit if number == '1' else _plural(unit)}"
+
+
+def duration(value: float, unit: str) -> str:
+    """Time on the clock, in the largest unit of which there are two or more: 0.065 years is "24 days"."""
+    if not seconds_per(unit):
+        return amount(value, unit)
+    lengths = {name: value * (conversion_factor(unit, name) or 0.0) for name in _SPOKEN_UNITS}
+    chosen = next((name for name, length in lengths.items() if length >= 2), "second")
+    return amount(lengths[chosen], chosen)
+
+
+def time_span(value: float, unit: str) -> str:
+    """As `amount`, so that 9,000 running hours stay hours, but a fraction of a calendar unit as a `duration`."""
+    return duration(value, unit) if 0 < value < 1 else amount(value, unit)
 
 
 def deadline(value: float, unit: str) -> str:

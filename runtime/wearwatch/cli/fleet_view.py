@@ -11,7 +11,7 @@ from rich.text import Text
 from wearwatch.cli.common import console, make_table, printable
 from wearwatch.clients.fleet import Fleet
 from wearwatch.messages import Action, Alert, AlertState, Health, Severity, Status
-from wearwatch.units import amount, spoken
+from wearwatch.units import spoken, time_span
 
 HEALTH_HEADER = ("asset", "age", "status", "life left", "90% interval", "advice")
 _COLOURS = {Severity.CRITICAL: "bold red", Severity.WARNING: "yellow"}
@@ -21,7 +21,7 @@ def health_cells(health: Health) -> list[object]:
     life, advice = health.rul, health.advice
     action = advice.action.value.replace("_", " ")
     if advice.action is not Action.KEEP_RUNNING and advice.due_in is not None:
-        action += f" in {amount(advice.due_in, advice.unit or '').strip()}" if advice.due_in else " now"
+        action += f" in {time_span(advice.due_in, advice.unit or '').strip()}" if advice.due_in else " now"
     return [
         health.asset,
         None if health.age is None else f"{health.age:,.6g}",

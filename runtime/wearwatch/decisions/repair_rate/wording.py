@@ -2,16 +2,9 @@
 
 import math
 
-from wearwatch.units import amount, conversion_factor
+from wearwatch.units import duration
 
-_SPOKEN_UNITS = ("year", "day", "hour", "minute", "second")
-
-
-def duration(value: float, unit: str) -> str:
-    """In the largest unit of which there are two or more: 0.065 years is "24 days"."""
-    lengths = {spoken: value * (conversion_factor(unit, spoken) or 0.0) for spoken in _SPOKEN_UNITS}
-    chosen = next((spoken for spoken, length in lengths.items() if length >= 2), "second")
-    return amount(lengths[chosen], chosen)
+__all__ = ["duration", "percent"]
 
 
 def percent(share: float) -> str:

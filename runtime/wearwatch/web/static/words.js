@@ -40,7 +40,7 @@ export function duration(value, unit) {
 
 export function due(value, unit) {
   if (value == null) return null;
-  return value > 0 ? `in ${amount(value, unit)}` : "now";
+  return value > 0 ? `in ${value < 1 && unit ? duration(value, unit) : amount(value, unit)}` : "now";
 }
 
 export function instant(when) {
