@@ -2,6 +2,8 @@
 
 import hashlib
 import io
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -94,8 +96,15 @@ class Bundle:
 
     def graph(self, name: str) -> Graph:
         """An `.onnx` file, loaded once and tried on its probes."""
+        return self._loaded(name, None)
+
+    def graph_when_needed(self, name: str) -> Callable[[], Graph]:
+        """As `graph`, for one that may never run. It is read now, as the folder may be replaced meanwhile."""
+        return partial(self._loaded, name, self.read(name))
+
+    def _loaded(self, name: str, content: bytes | None) -> Graph:
         if name not in self._graphs:
-            graph = Graph(self.read(name), str(self.folder / name), self.device)
+            graph = Graph(content or self.read(name), str(self.folder / name), self.device)
             if not all(_holds(probe, graph) for probe in self.manifest.probes if probe.graph == name):
                 raise ModelError(
                     f"{self.folder / name} does not give the outputs stored in its manifest on "
