@@ -188,8 +188,11 @@ def advance_runs(
 ) -> Floats:
     """Advance `states[i]` over run i's samples, in place. Returns the features of every sample.
 
-    `row_states` is filled with the state after each, as far as its columns reach.
+    `row_states` is filled with the state after each, as far as its columns reach. A model that can take a whole
+    run faster than sample by sample has an `advance_runs` of its own, with the same results.
     """
+    if at_once := getattr(model, "advance_runs", None):
+        return np.asarray(at_once(states, lengths, ages, readings, row_states))
     if len(ages) == len(states) and np.all(lengths):
         features = model.advance(states, ages, readings)
         if row_states is not None and row_states is not states:
