@@ -8,6 +8,7 @@ import msgspec
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.arrays import Floats
 from wearwatch.decisions.policy import Policy
+from wearwatch.decisions.track_record import TrackRecord
 from wearwatch.ingest.inputs import Event
 from wearwatch.messages import Advice, AlertKind
 from wearwatch.sensors.distribution import LifeDistribution
@@ -57,6 +58,7 @@ class Situation:
         None  # The deviation of the logarithm of a new asset's life, where it is known.
     )
     earlier_lives: float = 0.0  # `now.age` less this is the age since new.
+    track_record: TrackRecord | None = None  # The prognostic model's.
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from wearwatch.decisions.abort import AbortPolicy
 from wearwatch.decisions.anomaly import AnomalyPolicy
 from wearwatch.decisions.solvers import Solver
 from wearwatch.decisions.surge import SurgePolicy
+from wearwatch.ingest.tables import column_key
 
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 NotNegative = Annotated[float, msgspec.Meta(ge=0)]
@@ -25,6 +26,7 @@ class MaintenancePolicy(msgspec.Struct, frozen=True, kw_only=True):
     replacement_cost: Positive = 1.0
     failure_cost: Positive = 10.0  # All that a failure costs, its replacement included.
     repair_cost: Positive | None = None  # Of an imperfect repair. Read only by a recovery model.
+    components: tuple[str, ...] = ()  # Those whose wear the asset's one model of remaining life follows.
     urgency_cost: NotNegative = 0.0  # Added to work done at the last moment...
     urgency_rate: Positive = 0.1  # ...and falling by exp(-rate) with each unit of life left.
     risk_limit: Risk = (
@@ -39,6 +41,10 @@ class MaintenancePolicy(msgspec.Struct, frozen=True, kw_only=True):
             raise ValueError(
                 f"failure_cost ({self.failure_cost:g}) includes the replacement, so it cannot be below replacement_cost"
             )
+
+    def covers(self, component: str | None) -> bool:
+        """Whether work on this component, or a failure of it, counts as that of the asset."""
+        return component is None or column_key(component) in map(column_key, self.components)
 
     def lead_time_for(self, horizon: float) -> float:
         """The stated lead time, or else 4% of how far the model looks ahead."""

@@ -12,7 +12,8 @@ from wearwatch.ingest.inputs import Event, EventType, Handover
 from wearwatch.messages import Alert, AlertKind
 
 _ALERTS_OF_ONE_LIFE = (AlertKind.ABORT, AlertKind.MAINTENANCE_DUE, AlertKind.DEGRADATION_SURGE)
-_MENDING = (EventType.RESTORED, EventType.REPAIR, EventType.REPLACED)
+_WORK = (EventType.REPAIR, EventType.REPLACED)
+_MENDING = (EventType.RESTORED, *_WORK)
 # After a replacement, a sample this near the old life's last age is probably a straggler from it.
 _NEAR_THE_END = 0.9
 
@@ -44,6 +45,7 @@ def take_event(asset: Asset, event: Event, now: float | None) -> tuple[list[Aler
 
 def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) -> list[Alert]:
     state, changes = asset.state, []
+    is_own = asset.group.policy.maintenance.covers(event.component)
     if event.type in _MENDING:
         state.failed = False
     if event.starts_new_life:
@@ -53,14 +55,17 @@ def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) ->
         asset.start_life(event.ts)
         if last_sampled and asset.group.policy.sampling.age == "sent" and not asset.group.counts_age:
             state.order.old_life_from = max(_NEAR_THE_END * last_sampled, 2.0)
-    elif event.is_whole_repair:
+    elif event.type in _WORK and is_own:
         if AlertKind.ABORT in state.alerts.open:
             state.mission = None
         changes = _begin_anew(asset, now)
         _restart_prognosis(asset)
+    elif event.type in _WORK and AlertKind.MAINTENANCE_DUE in state.alerts.open:
+        # It may be the worn part, or not. The samples will tell, and the estimate and the alert stand until then.
+        state.track = b""
     elif event.type is EventType.MISSION_START and event.mission and event.length:
         state.mission = Mission(event.mission, event.length, age, event.segments)
-    elif event.type is EventType.FAILURE and event.component is None:
+    elif event.type is EventType.FAILURE and is_own:
         state.failed = True
     elif event.type is EventType.MISSION_END:
         state.mission = None
@@ -102,7 +107,7 @@ def _check_life(asset: Asset, event: Event) -> None:
     state = asset.state
     if event.ts is None or not asset.group.reads_sensors:
         return
-    is_renewal = event.starts_new_life or event.is_whole_repair
+    is_renewal = event.type in _WORK and asset.group.policy.maintenance.covers(event.component)
     if is_renewal and state.order.first_ts is not None and event.ts < state.order.first_ts:
         raise InputError(
             f"This {event.type} is dated before the first sample of the present life, so it is history."

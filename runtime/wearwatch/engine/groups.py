@@ -55,6 +55,10 @@ class Group:
         self.patterns = tuple(patterns)
         _refuse_rivals(models)
         self.prognoser, self.fingerprint = _joined_prognoser(models)
+        repairs = [own for own in models if isinstance(own.logic, LifeModifier)]
+        # A model of repairs serves each component, and the machine only where that has a life of its own.
+        if not self.prognoser and any(isinstance(own.logic, Components) for own in models):
+            models = [own for own in models if not isinstance(own.logic, LifeModifier)]
         self.monitors: dict[str, Monitor[Any]] = {
             own.kind: own.logic for own in models if not isinstance(own.logic, SensorModel | Components)
         }
@@ -62,7 +66,7 @@ class Group:
             ((own.kind, own.logic) for own in models if isinstance(own.logic, LifeModifier)), None
         )
         self.components: dict[str, Group] = {
-            name: Group([part], policy, (), intake)
+            name: Group([part, *repairs], policy, (), intake)
             for own in models
             if isinstance(own.logic, Components)
             for name, part in own.logic.models.items()

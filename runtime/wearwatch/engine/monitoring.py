@@ -73,4 +73,5 @@ class Monitoring:
             Outlook(state, group.prognoser, group.policy).advice(),
             getattr(group.prognoser, "life_spread", None),
             earlier_lives,
+            getattr(group.prognoser, "track_record", None),
         )

@@ -1,6 +1,7 @@
 """The `recovery` model as the engine sees it: it offers a repair, and carries the estimate across one."""
 
 import math
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -8,15 +9,22 @@ import numpy as np
 from wearwatch.arrays import Floats
 from wearwatch.bundle import Bundle
 from wearwatch.decisions.contract import Finding, Situation
-from wearwatch.decisions.recovery.outcome import Outcomes, Prospect
+from wearwatch.decisions.maintenance import planning_horizon, rule_for
+from wearwatch.decisions.policy import MaintenancePolicy
+from wearwatch.decisions.recovery.long_run import WearOut
+from wearwatch.decisions.recovery.outcome import Outcomes, Prospect, Schedule
 from wearwatch.decisions.recovery.table import TABLE_FILE, RecoveryTable
+from wearwatch.decisions.track_record import TrackRecord
 from wearwatch.ingest.inputs import Event, EventType
-from wearwatch.messages import Action, Advice
+from wearwatch.messages import Action, Advice, AlertKind
 from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 from wearwatch.units import amount, spoken
 
 _HANDOVER = 0.1  # Of a new asset's life: so long after a repair, the samples alone decide.
 _SURPRISING = 0.05
+_MOST_NAMED = 10
+_CALLS_FOR_WORK = (Action.MAINTAIN, Action.REPAIR)
+_DID_NOT_TAKE = "Replace rather than repair: the last repair gave back far less life than repairs do."
 _HIGH = int(np.searchsorted(LEVELS, 0.95))
 
 
@@ -37,6 +45,7 @@ class Repairs(msgspec.Struct, frozen=True):
     age_given_back: float = 0.0
     failed_at: float | None = None
     prediction: Prediction | None = None
+    not_counted: tuple[str, ...] = ()  # Components that were repaired since the last repair that counted.
 
 
 class RepairMonitor:
@@ -50,11 +59,17 @@ class RepairMonitor:
     def on_event(self, state: Repairs, event: Event, situation: Situation) -> Repairs:
         if event.starts_new_life:
             return Repairs()
-        if event.is_whole_repair:
+        is_own = situation.policy.maintenance.covers(event.component)
+        if event.type is EventType.REPAIR and event.component and not is_own:
+            others = tuple(dict.fromkeys((*state.not_counted, event.component)))[-_MOST_NAMED:]
+            return msgspec.structs.replace(state, not_counted=others)
+        if event.type is EventType.REPAIR:
             # With no use in between, these are lines of one work order.
             is_same_repair = state.prediction is not None and state.prediction.age == situation.now.age
             return state if is_same_repair and state.failed_at is None else self._repaired(state, situation)
-        if event.type is EventType.FAILURE and event.component is None:
+        if event.type is EventType.REPLACED and is_own:
+            return self._renewed(situation)
+        if event.type is EventType.FAILURE and is_own:
             return msgspec.structs.replace(state, failed_at=situation.now.age)
         if event.type is EventType.RESTORED:
             return msgspec.structs.replace(state, failed_at=None)
@@ -63,25 +78,27 @@ class RepairMonitor:
     def assess(self, state: Repairs, situation: Situation) -> Finding:
         before, new_life = _life_now(state, situation), situation.typical_life
         if before is None or new_life is None:
-            return Finding(Prospect(repairs=state.count, recovery=self.outcomes.recovery(state.count)))
+            recovery = self.outcomes.recovery(state.count)
+            return Finding(Prospect(repairs=state.count, recovery=recovery, not_counted=state.not_counted))
+        due, policy, spread = situation.life_advice, situation.policy.maintenance, situation.life_spread
+        if due and due.action not in _CALLS_FOR_WORK:
+            due = None
+        took = not _did_not_take(state, before, situation.now.age)
+        schedule = Schedule(
+            _due_in(situation),
+            _wear_out(
+                situation.track_record, policy, planning_horizon(before.cap, new_life), new_life, spread
+            ),
+            took,
+        )
         prospect = self.outcomes.prospect(
-            before,
-            new_life,
-            situation.life_spread,
-            state.count,
-            situation.policy.maintenance,
-            situation.life_unit or "",
+            before, new_life, spread, state.count, policy, situation.life_unit or "", schedule
         )
-        due, why = situation.life_advice, None
-        if prospect.choice is Action.REPAIR and _did_not_take(state, before, situation.now.age):
-            prospect = msgspec.structs.replace(prospect, choice=Action.REPLACE)
-            why = "Replace rather than repair: the last repair gave back far less life than repairs do."
-        if prospect.choice is None or due is None or due.action not in (Action.MAINTAIN, Action.REPAIR):
+        prospect = msgspec.structs.replace(prospect, not_counted=state.not_counted)
+        if due is None or prospect.choice not in (Action.REPAIR, Action.REPLACE):
             return Finding(prospect)
-        return Finding(
-            prospect,
-            Advice(prospect.choice, due.due_in, f"{why or grounds(prospect)} {due.reason}", due.unit),
-        )
+        why = grounds(prospect) if took else _DID_NOT_TAKE
+        return Finding(prospect, Advice(prospect.choice, due.due_in, f"{why} {due.reason}", due.unit))
 
     def age_given_back(self, state: Repairs) -> float:
         return state.age_given_back
@@ -108,6 +125,18 @@ class RepairMonitor:
             mean[row] += weight * (min(_mean(predicted, ages[row])[0], measured.cap) - mean[row])
         return LifeDistribution(mean, quantiles, measured.cap)
 
+    def _renewed(self, situation: Situation) -> Repairs:
+        """The component that wears is new, and the asset's age counts on."""
+        age, new_life = situation.now.age, situation.typical_life
+        if age is None:
+            return Repairs()
+        since_new = max(age - situation.earlier_lives, 0.0)
+        if situation.life is None or new_life is None:
+            return Repairs(0, since_new)
+        new = self.outcomes.life_when_new(new_life, situation.life_spread)
+        prediction = Prediction(age, new_life, new.tolist(), situation.life.cap, _HANDOVER * new_life)
+        return Repairs(0, since_new, None, prediction)
+
     def _repaired(self, state: Repairs, situation: Situation) -> Repairs:
         age, before, new_life = situation.now.age, _life_now(state, situation), situation.typical_life
         if age is None:
@@ -127,18 +156,38 @@ class RepairMonitor:
 
 
 def grounds(prospect: Prospect) -> str:
-    """Why to repair, or why to replace."""
-    life, repair, replace = prospect.life_after, prospect.repair, prospect.replace
-    assert life and repair and replace
+    """Why to repair, or why to replace, once the work is due."""
+    life, saving = prospect.life_after, prospect.saving
+    assert life and saving is not None
     leaves = f"would leave about {amount(life.p50, life.unit)} (90% between {spoken(life.p05)} and {spoken(life.p95)})"
-    if repair.cost_per_life is None or replace.cost_per_life is None:
-        return f"A repair {leaves}, which is no gain."
-    costs = f"at {repair.cost_per_life:.3g} for each {life.unit} gained against {replace.cost_per_life:.3g}"
-    if prospect.choice is Action.REPAIR:
-        return f"Repair rather than replace: a repair {leaves}, {costs}."
-    if repair.cost_per_life < replace.cost_per_life:
-        return f"Replace rather than repair: a repair {leaves}, and may not outlast the lead time."
-    return f"Replace rather than repair: a repair {leaves}, {costs}."
+    if prospect.when_due is Action.REPAIR:
+        return (
+            f"Repair rather than replace: a repair {leaves}, and costs {spoken(saving)} less in the long run."
+        )
+    if saving <= 0:
+        return f"Replace rather than repair: a repair {leaves}, and costs {spoken(-saving)} more in the long run."
+    if prospect.repair and prospect.repair.life_gained <= 0:
+        return f"Replace rather than repair: a repair {leaves}, which is no gain."
+    return f"Replace rather than repair: a repair {leaves}, and may not outlast the lead time."
+
+
+def _due_in(situation: Situation) -> float | None:
+    """Advice to abort or to inspect may stand in front of an open alert, which still calls for the work."""
+    advice = situation.life_advice
+    if advice and advice.action in _CALLS_FOR_WORK:
+        return advice.due_in
+    return 0.0 if AlertKind.MAINTENANCE_DUE in situation.open_alerts else None
+
+
+@lru_cache(maxsize=256)
+def _wear_out(
+    record: TrackRecord | None,
+    policy: MaintenancePolicy,
+    horizon: float,
+    new_life: float,
+    spread: float | None,
+) -> WearOut | None:
+    return record and WearOut.on_record(record, rule_for(policy, horizon, new_life, record, spread))
 
 
 def _life_now(state: Repairs, situation: Situation) -> LifeDistribution | None:
