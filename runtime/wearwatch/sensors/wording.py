@@ -7,7 +7,7 @@ from wearwatch.units import amount
 
 _NAMED = 6
 _OF_SENSORS = {
-    FaultKind.OUTSIDE: "are outside the range that the model learned. Check the unit and the sensor.",
+    FaultKind.OUTSIDE: "are outside the range that the model learned. Check the unit, the sensor and the asset.",
     FaultKind.FROZEN: "are frozen at one value. Check the sensor and its gateway.",
     FaultKind.MISSING: "are missing. Check the sensor, and its name in the messages.",
     FaultKind.AT_ODDS: "disagree with the other sensors as they never did in training. Check for drift.",

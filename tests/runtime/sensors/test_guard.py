@@ -1,9 +1,10 @@
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 
 from wearwatch.sensors.guard import BRIDGED_SAMPLES, Guard, Limits
+from wearwatch.sensors.leeway import Leeway
 
 NAMES = ("heat", "flow", "hum", "gear")
 
@@ -156,3 +157,50 @@ def test_a_sensor_that_many_assets_lack_may_be_missing(assets_without, is_fault)
     for own in (*lives[:assets_without], lives[20]):
         own[:90, 2] = np.nan
     assert bool(watch(learned(lives[:20]), lives[20])[1].faults) == is_fault
+
+
+def unequal(seed, depth, level=(0.0, 0.0, 0.0)):
+    """As `life`, but it wears `depth` times as far, from another level."""
+    readings = life(seed)
+    readings[:, :3] += level + (depth - 1) * np.linspace(0, 1, 120)[:, None] ** 2 * (10, -8, 2)
+    return readings
+
+
+@pytest.fixture(scope="module")
+def of_few():
+    levels = np.outer((-1.5, 0, 1.5), (1, -1, 0.2))
+    return learned([unequal(seed, depth, levels[seed]) for seed, depth in enumerate((0.8, 1.0, 1.2))])
+
+
+@pytest.mark.parametrize(
+    "readings", [unequal(100, 3.0), unequal(100, 1.0, (-18, 15, -3.5))], ids=["wear", "level"]
+)
+def test_an_asset_beyond_a_few_others_in_several_sensors_is_no_fault(of_few, readings):
+    assert watch(replace(of_few, leeway=0.0), readings)[1].faults
+    usable, doubts = watch(of_few, readings)
+    assert not doubts.faults
+    assert np.array_equal(usable, np.clip(readings, of_few.low, of_few.high))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        np.outer(np.linspace(0, 20, 120), (1, 0, 0, 0)),
+        np.outer(np.linspace(0, 35, 120), (-1, 1, 0, 0)),
+        np.outer(np.arange(120) > 60, (30, -25, 0, 0)),
+        np.outer(np.ones(120), (20, 0, 0, 0)),
+        np.outer(np.linspace(0, 1, 120) ** 2, (200, -160, 40, 0)),
+    ],
+    ids=["one drifts", "two drift against wear", "two leap", "one is off from the start", "wear without end"],
+)
+def test_what_a_broken_sensor_does_gets_no_leeway(of_few, fault):
+    doubts = watch(of_few, life(100) + fault)[1]
+    assert doubts.faults[119].startswith("Readings of heat")
+    assert "are outside" in doubts.faults[119]
+
+
+def test_the_bound_on_wear_is_passed_as_rarely_as_it_says():
+    random, passed = np.random.default_rng(0), 0
+    for *known, next_one in random.normal(10, 1, (2000, 4)):
+        passed += next_one > Leeway.learned([np.array([[0.0], [own]]) for own in known]).wears_up_to[0]
+    assert 3 <= passed <= 20  # Half a percent for this side, of 2,000.

@@ -155,6 +155,8 @@ def _limits(description: Description, histories: Histories | None) -> Limits:
     for position, own in enumerate(inputs):
         if own.usual_range:
             limits.low[0, position], limits.high[0, position] = own.usual_range
+            if isinstance(limits.leeway, np.ndarray):
+                limits.leeway[:, position] = np.nan  # A stated range is meant as it is.
         if own.frozen_after:
             limits.frozen_after[position] = own.frozen_after - 1  # The guard counts repeats.
     return limits

@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.turbofans import flight
 from wearwatch.engine import Engine, Group
+from wearwatch.ingest.histories import read_histories
 from wearwatch.ingest.inputs import Event, EventType
 from wearwatch.kinds import load_model
 from wearwatch.messages import AlertKind, Status, encode
@@ -143,3 +144,11 @@ def test_sudden_damage_is_followed_and_a_passing_glitch_is_forgotten():
     assert last_health(samples[:60] + worn[:3] + samples[63:90]).rul.p50 == pytest.approx(
         last_health(samples[:90]).rul.p50, rel=0.15
     )
+
+
+def test_the_engines_that_it_did_not_learn_from_are_not_taken_for_faulty(shared_data):
+    engines = read_histories([shared_data / "cmapss" / "train_FD001.txt"])
+    others = [own for own in engines.assets if own.asset not in ("10", "12", "33", "85", "90")]
+    alerts = new_engine().process([sample for own in others for sample in engines.samples(own)]).alerts
+    assert len({own.asset for own in alerts if own.kind is AlertKind.MAINTENANCE_DUE}) == 95
+    assert len({own.asset for own in alerts if own.kind is AlertKind.DATA_QUALITY}) <= 2
