@@ -23,9 +23,9 @@ def rewrite_manifest(folder, change):
 
 def test_every_kind_but_a_users_own_graph_ships_a_small_model_that_loads():
     assert {load_model(name).kind for name in shipped_models()} == KINDS.keys() - {"onnx"}
-    assert all(
-        sum(path.stat().st_size for path in folder.iterdir()) < 2e6 for folder in shipped_models().values()
-    )
+    for name, folder in shipped_models().items():
+        most = 3e6 if name == "cmapss-fd001-paper" else 2e6  # The paper sets the size of its network.
+        assert sum(path.stat().st_size for path in folder.iterdir()) < most
 
 
 def test_any_file_that_is_cut_short_or_lost_is_refused_by_name(copy):

@@ -8,7 +8,7 @@ import pytest
 from tests.support.turbofans import flight, shipped, turbofan_engine
 from wearwatch.bundle import shipped_models
 from wearwatch.demo.simulator import simulate_fleet
-from wearwatch.engine import Group
+from wearwatch.engine import Engine, Group
 from wearwatch.evaluation.accuracy import point_metrics
 from wearwatch.evaluation.backtest import replay_lives
 from wearwatch.ingest.histories import read_histories
@@ -52,9 +52,9 @@ def width(health):
     return health.rul.p95 - health.rul.p05
 
 
-@pytest.mark.parametrize("name", PAPER)
-def test_each_beats_the_paper_with_no_false_alarm(shared_data, name):
-    model, folder = load_model(f"cmapss-{name.lower()}").logic, shared_data / "cmapss"
+@pytest.mark.parametrize(("name", "variant"), [*((name, "") for name in PAPER), ("FD001", "-paper")])
+def test_each_beats_the_paper_with_no_false_alarm(shared_data, name, variant):
+    model, folder = load_model(f"cmapss-{name.lower()}{variant}").logic, shared_data / "cmapss"
     engines = read_histories([folder / f"test_{name}.txt"])
     prognosis = model.assess(features_of(model, engines))
     last = np.cumsum([len(own.ages) for own in engines.assets]) - 1
@@ -75,6 +75,17 @@ def test_every_engine_is_warned_once_and_in_time(shared_data):
     lives = replay_lives(Group([shipped()]), read_histories([shared_data / "cmapss" / "train_FD001.txt"]))
     assert sum(life.alerts == 1 for life in lives) >= 95
     assert all(life.alert_age + life.lead_time < life.last_age for life in lives)
+
+
+def test_the_papers_architecture_is_shipped_and_warns_in_time():
+    model = load_model("cmapss-fd001-paper")
+    settings = model.bundle.manifest.training.settings
+    layers = [settings[key] for key in ("cnn_filters", "cnn_kernels", "attention_heads", "lstm_units")]
+    assert layers == [[64, 128, 64], [7, 5, 3], 4, [128, 128]] and settings["stochastic_weight"] > 0
+    outputs = Engine([Group([model])]).process(flight("a", 200), each_sample=True)
+    (alert,) = outputs.alerts
+    assert alert.kind is AlertKind.MAINTENANCE_DUE and 175 < alert.age <= 195
+    assert outputs.health[149].rul.p50 == pytest.approx(after(flight("a", 200)[:150])[0].rul.p50, rel=0.15)
 
 
 def test_simulated_engines_are_in_range():
