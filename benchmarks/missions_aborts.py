@@ -73,6 +73,7 @@ def main() -> None:
         "risk 1%",
         "risk, tuned",
         "never",
+        "always",
     )
     print_table("Cost of a mission, in needless aborts", ("set", "a failure costs", *header), rows)
     if options.plot:
@@ -124,6 +125,7 @@ def cost_cells(result: MissionBacktest) -> list[str]:
         f"{static.cost:.3f}",
         "{:+.3f} to {:+.3f}".format(*by_cost.over_static),
         *(f"{own.cost:.3f}" for own in others),
+        f"{1 - result.doomed / result.missions:.3f}",
     ]
 
 

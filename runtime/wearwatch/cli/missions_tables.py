@@ -142,7 +142,8 @@ def print_rules(result: "MissionBacktest", unit: str) -> None:
     )
     common.say_wrapped(
         f"{in_time} Costs are for each mission, in needless aborts, and a failure costs {result.trial.failure_cost:g}. "
-        "Tuned rules are scored on assets that they were not tuned on."
+        "Tuned rules are scored on assets that they were not tuned on. Flying no mission at all would cost "
+        f"{1 - result.doomed / result.missions:.3f}."
     )
     common.say("")
     common.print_table(

@@ -20,6 +20,7 @@ _Positive = Annotated[float, msgspec.Meta(gt=0)]
 USUAL_FAILURE_COST = 100.0  # In aborts.
 HIGHEST_FAILURE_COST = 10_000.0  # No model tells a risk below one in so many.
 _USUAL_RISK_LIMIT = 0.01
+_HAIR = 1e-9
 
 
 class AbortRule(StrEnum):
@@ -74,6 +75,10 @@ class AbortPolicy(msgspec.Struct, frozen=True, kw_only=True):
             )
         if not all(map(math.isfinite, self.costs)):
             raise ValueError("the costs must be finite numbers")
+        if self.costs.failure < self.costs.delay:
+            raise ValueError(
+                f"failure_cost must be at least delay_cost ({self.costs.delay:g}), which by default is abort_cost"
+            )
         if self.costs.failure > HIGHEST_FAILURE_COST * self.costs.abort:
             raise ValueError(
                 f"failure_cost is over {HIGHEST_FAILURE_COST:,.0f} times abort_cost ({self.costs.abort:g}), and no "
@@ -88,7 +93,7 @@ class AbortPolicy(msgspec.Struct, frozen=True, kw_only=True):
 
     def exposure(self, next_sample_in: float | Floats) -> float | Floats:
         """The usage that going on commits to: up to the next sample, and from there to safety."""
-        return (math.inf if self.turn_back is None else self.turn_back) + next_sample_in
+        return (math.inf if self.turn_back is None else self.turn_back) + next_sample_in + _HAIR
 
 
 def life_needed(segments: Sequence[Segment], flown: Floats) -> Floats:
@@ -127,7 +132,7 @@ class Flight:
     flown: Floats
     needed_at_start: Floats
     next_sample_in: float | Floats = 0.0
-    _risks_ahead: dict[float | None, Floats] = field(default_factory=dict, init=False)
+    _unwarned: dict[float | None, Floats] = field(default_factory=dict, init=False)
 
     @cached_property
     def risk(self) -> Floats:
@@ -139,21 +144,28 @@ class Flight:
         """A capped median means "at least", so it is never taken as too little."""
         return np.where(self.life.capped, np.inf, self.life.quantile(0.5))
 
-    def risk_ahead(self, policy: AbortPolicy) -> Floats:
-        """Of failing so soon that an abort at the next sample would come too late."""
-        if policy.turn_back not in self._risks_ahead:
-            exposed = np.minimum(self.needed, policy.exposure(self.next_sample_in))
-            self._risks_ahead[policy.turn_back] = self.life.failure_probability(exposed)
-        return self._risks_ahead[policy.turn_back]
+    def unwarned_risk(self, policy: AbortPolicy) -> Floats:
+        """Of a failure that no later abort would avert.
+
+        That is one within the exposure. An asset that may fail so soon, though it looks as it does, may do so
+        without warning, so that hazard is taken to last for the rest of the mission.
+        """
+        if policy.turn_back not in self._unwarned:
+            exposure = policy.exposure(self.next_sample_in)
+            soon = self.life.failure_probability(exposure)
+            self._unwarned[policy.turn_back] = np.minimum(
+                self.risk, soon * np.maximum(self.needed / exposure, 1)
+            )
+        return self._unwarned[policy.turn_back]
 
     def cost_to_go_on(self, policy: AbortPolicy) -> Floats:
-        """With p the `risk` and s the `risk_ahead`: (abort + failure) s + (abort + delay) (p - s).
+        """With p the `risk` and u the `unwarned_risk`: (abort + failure) u + (abort + delay) (p - u).
 
-        An end of life that lies further off is taken to be seen in time, and so costs a later abort. Charging
-        it as a failure, as a risk limit does, gives up missions that the next samples would have cleared.
+        Any other end of life is taken to be seen in time, and so costs a later abort. Charging it as a failure,
+        as a risk limit does, gives up missions that the next samples would have cleared.
         """
-        costs, ahead = policy.costs, self.risk_ahead(policy)
-        return (costs.abort + costs.failure) * ahead + (costs.abort + costs.delay) * (self.risk - ahead)
+        costs, unwarned = policy.costs, self.unwarned_risk(policy)
+        return (costs.abort + costs.failure) * unwarned + (costs.abort + costs.delay) * (self.risk - unwarned)
 
     def must_abort(self, policy: AbortPolicy) -> Bools:
         if policy.rule is AbortRule.RISK:
@@ -192,9 +204,12 @@ def endurance(policy: AbortPolicy, life: LifeDistribution, next_sample_in: float
 def _break_even_length(policy: AbortPolicy, life: LifeDistribution, next_sample_in: float | Floats) -> Floats:
     """Where `cost_to_go_on` reaches the cost of an abort."""
     abort, failure, delay = policy.costs
-    ahead = np.minimum(life.failure_probability(policy.exposure(next_sample_in)), abort / (abort + failure))
-    risks = ahead + (abort - (abort + failure) * ahead) / (abort + delay)
-    widths = np.diff(life.quantiles, axis=1, prepend=0.0)
-    steps = np.diff(LEVELS, prepend=0.0)
-    lengths: Floats = (widths * np.clip((risks[:, None] - LEVELS) / steps + 1, 0.0, 1.0)).sum(axis=1)
-    return lengths
+    exposure = policy.exposure(next_sample_in)
+    if_unwarned, hazard = (
+        life.quantile(abort / (abort + failure)),
+        life.failure_probability(exposure) / exposure,
+    )
+    costs = (abort + delay) * LEVELS + (failure - delay) * hazard[:, None] * life.quantiles
+    widths, rises = (np.diff(own, axis=1, prepend=0.0) for own in (life.quantiles, costs))
+    lengths = (widths * np.clip((abort - costs) / rises + 1, 0.0, 1.0)).sum(axis=1)
+    return np.where(if_unwarned < exposure, if_unwarned, np.maximum(if_unwarned, lengths))

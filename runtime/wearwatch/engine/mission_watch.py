@@ -66,7 +66,7 @@ def abort_grounds(
         return f"{at_risk}. Going on is expected to cost {times} aborting now.", evidence | {
             "cost_to_go_on": tidy(cost),
             "cost_to_abort": whole(abort),
-            "risk_ahead": round(float(flight.risk_ahead(policy)[0]), 4),
+            "unwarned_risk": round(float(flight.unwarned_risk(policy)[0]), 4),
         }
     threshold = tidy(life_threshold(policy, *_progress(state, mission))[0])
     sentence = f"{needs}, and remaining life does not clear the threshold of {amount(threshold, unit)}."

@@ -24,7 +24,7 @@ _MARGINS = (0, 0.02, 0.04, 0.06, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4, 0.6)
 _THRESHOLDS = tuple(np.geomspace(0.01, 1, 64).tolist())
 _DECAYS = (0.5, 1, 2, 3, 5, 8)  # Per horizon.
 _RISKS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5)
-_FAILURE_COSTS = (0.5, 1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 300, 500, 1_000, 3_000, 10_000)
+_FAILURE_COSTS = (1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 300, 500, 1_000, 3_000, 10_000)
 _FOLDS = 5
 _RESAMPLES = 1_000
 _MOST_FAILED, _MOST_ASSETS = 300, 1_000
@@ -195,7 +195,8 @@ def _grids(horizon: float, by_cost: AbortPolicy) -> dict[str, list[AbortPolicy]]
             for decay in (None, *scaled(_DECAYS, 1 / horizon))
         ],
         by_cost.rule.value: [
-            msgspec.structs.replace(by_cost, failure_cost=own * by_cost.costs.abort) for own in _FAILURE_COSTS
+            msgspec.structs.replace(by_cost, failure_cost=max(own * by_cost.costs.abort, by_cost.costs.delay))
+            for own in _FAILURE_COSTS
         ],
         STATIC: [
             AbortPolicy(rule=decaying, initial_threshold=own, decay=0) for own in scaled(_THRESHOLDS, horizon)
