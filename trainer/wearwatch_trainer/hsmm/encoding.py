@@ -38,9 +38,9 @@ def train_encoder(windows: Windows, read: Bools, settings: Settings, seed: int) 
         encoder, decoder = Encoder(settings, len(read)), Decoder(settings, len(read))
         encoder.read.copy_(torch.from_numpy(read))
         readings, ages = _tensor(windows.readings * read), _tensor(windows.ages)
-        _descend(encoder, decoder, readings, ages, clustering=False)
-        _place_centroids(encoder, encode(encoder, windows.readings, windows.ages)[2], seed)
-        _descend(encoder, decoder, readings, ages, clustering=True)
+        descend(encoder, decoder, readings, ages, clustering=False)
+        place_centroids(encoder, encode(encoder, windows.readings, windows.ages)[2], seed)
+        descend(encoder, decoder, readings, ages, clustering=True)
         _find_axis(encoder, windows)
     _number_clusters(encoder, windows)
     return encoder
@@ -63,7 +63,7 @@ def _shifted(encoder: Encoder, readings: Tensor) -> Tensor:
     return readings + encoder.settings.sensor_offset * offsets * encoder.read
 
 
-def _descend(encoder: Encoder, decoder: Decoder, readings: Tensor, ages: Tensor, *, clustering: bool) -> None:
+def descend(encoder: Encoder, decoder: Decoder, readings: Tensor, ages: Tensor, *, clustering: bool) -> None:
     settings, parameters = encoder.settings, [*encoder.parameters(), *decoder.parameters()]
     optimiser: torch.optim.Optimizer
     if clustering:
@@ -88,7 +88,7 @@ def _descend(encoder: Encoder, decoder: Decoder, readings: Tensor, ages: Tensor,
         optimiser.step()
 
 
-def _place_centroids(encoder: Encoder, features: Floats, seed: int) -> None:
+def place_centroids(encoder: Encoder, features: Floats, seed: int) -> None:
     count = encoder.settings.clusters
     enough = features[np.arange(max(len(features), count)) % len(features)]
     with warnings.catch_warnings():

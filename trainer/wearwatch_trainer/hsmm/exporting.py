@@ -16,6 +16,8 @@ from wearwatch_trainer.export import write_bundle
 from wearwatch_trainer.export.graphs import load_weights, to_onnx, weights_of
 from wearwatch_trainer.hsmm.encoding import encode
 from wearwatch_trainer.hsmm.network import Encoder
+from wearwatch_trainer.hsmm.raw.exporting import FORMAT_VERSION, files_of, stored_part
+from wearwatch_trainer.hsmm.raw.learning import RawPart
 from wearwatch_trainer.hsmm.settings import Settings
 from wearwatch_trainer.hsmm.training import HeldOut, Trained
 from wearwatch_trainer.selection.exporting import ChoiceFiles
@@ -59,7 +61,9 @@ def write_model(trained: Trained, out: Path, training: Training | None = None) -
         "window": windows.readings[rows].astype(np.float32),
         "age": windows.ages[rows].astype(np.float32),
     }
-    return _write(out, fitted.design, fitted.encoder, examples, tables, training, trained.metrics, chosen)
+    return _write(
+        out, fitted.design, fitted.encoder, examples, tables, training, trained.metrics, chosen, trained.raw
+    )
 
 
 def export(bundle: Bundle, out: Path) -> Bundle:
@@ -68,7 +72,18 @@ def export(bundle: Bundle, out: Path) -> Bundle:
         return chosen.write_alone(out, "hsmm", manifest.training, manifest.metrics)
     tables = {name: bundle.tables(name) for name in manifest.files if name.endswith(".npz")}
     design = bundle.document(files.DESIGN_FILE, Design)
-    return _write(out, design, *from_checkpoint(bundle), tables, manifest.training, manifest.metrics, chosen)
+    encoder, examples = from_checkpoint(bundle)
+    return _write(
+        out,
+        design,
+        encoder,
+        examples,
+        tables,
+        manifest.training,
+        manifest.metrics,
+        chosen,
+        stored_part(bundle),
+    )
 
 
 def from_checkpoint(bundle: Bundle) -> tuple[Encoder, dict[str, NDArray[Any]]]:
@@ -100,19 +115,28 @@ def _write(
     training: Training,
     metrics: Mapping[str, Any],
     chosen: ChoiceFiles,
+    raw: RawPart | None,
 ) -> Bundle:
+    raw_graphs, raw_tables, raw_documents = files_of(raw)
+    inputs = (*raw.design.channels, *raw.design.hits.slow) if raw and raw.design.hits else design.inputs
     return write_bundle(
         out,
         kind="hsmm",
         time_unit=design.unit,
-        inputs=[ModelInput(name) for name in design.inputs],
+        inputs=[ModelInput(name) for name in inputs],
         graphs={
             files.GRAPH_FILE: to_onnx(encoder, examples, ["observation", "cluster", "features"]),
             **chosen.graphs,
+            **raw_graphs,
         },
-        tables={**tables, **chosen.tables, CHECKPOINT_FILE: weights_of(encoder) | examples},
-        documents={files.DESIGN_FILE: design, _SETTINGS_FILE: encoder.settings, **chosen.documents},
+        tables={**tables, **chosen.tables, **raw_tables, CHECKPOINT_FILE: weights_of(encoder) | examples},
+        documents={
+            files.DESIGN_FILE: design,
+            _SETTINGS_FILE: encoder.settings,
+            **chosen.documents,
+            **raw_documents,
+        },
         training=training,
         metrics=metrics,
-        format_version=chosen.format_version,
+        format_version=FORMAT_VERSION if raw else chosen.format_version,
     )

@@ -1,5 +1,6 @@
 """One model from one set of runs: the signals, the windows, the encoder, EM, and the chain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -36,6 +37,8 @@ class Material:
     runs: Runs
     kept: Bools  # Of the columns: those that the user insists on.
     unit: str
+    # Where some columns come from a trained encoder: the same rows, by one that has seen only these assets.
+    relearned: Callable[[Bools], "Material"] | None = None
 
     def of_assets(self, chosen: Bools) -> "Material":
         runs, rows = self.runs, chosen[self.runs.assets]
@@ -67,6 +70,10 @@ class Fitted:
         return self.model.assess(
             self._features(runs.lengths, runs.ages, material.columns(self.signals.inputs))
         ).life
+
+    def standardised(self, material: Material) -> Runs:
+        readings, sensors = material.columns(self.signals.inputs), self.signals.sensors
+        return replace(material.runs, readings=sensors.standardise(readings, sensors.regimes(readings)))
 
     def features(self, material: Material, rows: Ints, lengths: Ints) -> Floats:
         """For `model`, at each of `rows`, which are stretches of the runs, end to end."""

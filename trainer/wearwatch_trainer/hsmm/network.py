@@ -54,9 +54,13 @@ class Encoder(nn.Module):
     def encode(self, window: Tensor, age: Tensor) -> tuple[Tensor, Tensor]:
         """What enters the monotonic module, with the time last, and the features that leave it."""
         scale = self.settings.input_scale
-        extracted = self.extract(self.lstm(scale * window * self.read)[0][:, -1] / scale**0.5)
+        extracted = self.extract(self.summary(self.lstm(scale * window * self.read)[0]) / scale**0.5)
         timed = torch.cat([extracted, age[:, None]], dim=1)
         return timed, self.monotonic(timed)
+
+    def summary(self, outputs: Tensor) -> Tensor:
+        """Of the LSTM's outputs at each step."""
+        return outputs[:, -1]
 
     def membership(self, features: Tensor) -> Tensor:
         """Student's t with one degree of freedom: q of Eq. A.3."""

@@ -1,5 +1,6 @@
 """What can be chosen about an `hsmm` model, and the two recipes."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -75,13 +76,59 @@ RECIPES = {
 }
 
 
+class RawSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """For windows of raw rows. They stand under [raw] in a file of settings."""
+
+    rows: Annotated[int, msgspec.Meta(ge=4, le=2000)] = 300
+    overlap: Annotated[float, msgspec.Meta(ge=0, lt=1)] = 0.9
+    slow: tuple[str, ...] = ()  # Beside hits: the columns that are no part of a hit.
+    rows_per_step: Annotated[int, msgspec.Meta(ge=1, le=100)] = 10  # Of the LSTM, at most.
+    magnitudes: bool = True  # Whether each row's size and change are read and rebuilt too.
+    patterns: Annotated[int, msgspec.Meta(ge=1, le=16)] = 4  # The readings that the windows yield.
+    # Only what concerns the encoder counts here. Noisy rows leave little to rebuild, and beside the paper's alpha
+    # it pays the network to make its features all alike.
+    network: Settings = Settings(features=8, input_scale=1.0, sensor_offset=0.0, alpha=0.01)
+
+    def __post_init__(self) -> None:
+        if self.patterns > self.network.features:
+            raise ValueError(f"patterns cannot be more than the network's {self.network.features} features")
+
+    @property
+    def stride(self) -> int:
+        return max(round(self.rows * (1 - self.overlap)), 1)
+
+
+RAW_RECIPES = {
+    "adaptive": RawSettings(),
+    "paper": RawSettings(rows_per_step=1, magnitudes=False, network=RECIPES["paper"]),
+}
+
+
+def choose_raw_settings(recipe: str = "adaptive", file: Path | None = None, **options: Any) -> RawSettings:
+    """As `choose_settings`."""
+    chosen = _recipe(RAW_RECIPES, recipe)
+    if file:
+        own = convert(read_toml(file, dict[str, Any]).get("raw", {}), dict[str, Any], f"{file}: [raw]")
+        network = convert(own.get("network", {}), dict[str, Any], f"{file}: [raw.network]")
+        chosen |= own | {"network": chosen["network"] | network}
+        convert(chosen, RawSettings, f"{file}: [raw]")
+    return convert(chosen | _stated(options), RawSettings, "The options")
+
+
 def choose_settings(recipe: str = "adaptive", file: Path | None = None, **options: Any) -> Settings:
     """A recipe's settings, then those in a TOML file, then the options that are not None."""
-    if recipe not in RECIPES:
-        raise InputError(f"There is no recipe '{recipe}'. {suggestion(recipe, RECIPES)}")
-    chosen = msgspec.to_builtins(RECIPES[recipe])
+    chosen = _recipe(RECIPES, recipe)
     if file:
-        chosen |= read_toml(file, dict[str, Any])
+        chosen |= {name: own for name, own in read_toml(file, dict[str, Any]).items() if name != "raw"}
         convert(chosen, Settings, str(file))
-    stated = {name: value for name, value in options.items() if value is not None}
-    return convert(chosen | stated, Settings, "The options")
+    return convert(chosen | _stated(options), Settings, "The options")
+
+
+def _recipe(recipes: Mapping[str, object], name: str) -> dict[str, Any]:
+    if name not in recipes:
+        raise InputError(f"There is no recipe '{name}'. {suggestion(name, recipes)}")
+    return dict(msgspec.to_builtins(recipes[name]))
+
+
+def _stated(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}

@@ -20,7 +20,8 @@ from wearwatch.sensors.distribution import LEVELS, LifeDistribution
 from wearwatch.sensors.hsmm.model import HsmmModel, widened
 from wearwatch_trainer.hsmm.fitting import Fitted, Material, fit_model
 from wearwatch_trainer.hsmm.lives import LifeLaw
-from wearwatch_trainer.hsmm.settings import Settings
+from wearwatch_trainer.hsmm.raw.learning import RawPart, RawRows
+from wearwatch_trainer.hsmm.settings import RawSettings, Settings
 from wearwatch_trainer.rul.screening import screen_columns, without_short
 from wearwatch_trainer.rul.spikes import without_spikes
 from wearwatch_trainer.runs import Runs
@@ -62,6 +63,7 @@ class Trained:
     held_out: HeldOut | None
     metrics: dict[str, Any]
     selection: Selection | None = None
+    raw: RawPart | None = None
 
 
 def train(
@@ -71,9 +73,16 @@ def train(
     *,
     progress: bool = False,
     policy: MaintenancePolicy | None = None,
+    raw: RawSettings | None = None,
 ) -> Trained:
-    """`policy` gives the costs and the lead time for the verdict. The model serves any others too."""
+    """`policy` gives the costs and the lead time for the verdict. The model serves any others too.
+
+    With `raw`, it reads windows of raw rows: those of the histories' snapshots, or else the rows as hits.
+    """
     assets, runs = _long_enough(histories)
+    rows = RawRows(histories, runs, raw, settings.keep, seed) if raw else None
+    material = rows.material if rows else partial(_material, histories, runs, settings)
+    runs = rows.runs if rows else runs
     failures, law = int(runs.failed.sum()), LifeLaw.fitted(runs.last_ages, runs.failed)
     metrics: dict[str, Any] = {
         "failures": failures,
@@ -83,18 +92,17 @@ def train(
     if failures >= _MANY_FAILURES:
         log.info("With %d runs to failure, `train rul` is likely to do better.", failures)
     with progress_bar("Training", 1 + min(settings.folds, failures), visible=progress) as advance:
-        learned = sensors_if_any(
-            partial(_learn, histories, runs, settings, seed, advance), settings.estimator
-        )
+        learned = sensors_if_any(partial(_learn, material, settings, seed, advance), settings.estimator)
     choice = undecided(runs, (), histories.time_unit, law.mean, law.spread)
     if learned is None:
         with seeded(seed) as random:
             selection = choose(runs, choice, None, settings.estimator, policy, random)
         return Trained(None, settings, assets, None, selection.metrics | metrics, selection)
     fitted, folds = learned
+    part = rows.part(fitted.signals.inputs) if rows else None
     metrics["em_iterations"] = len(fitted.log_likelihoods) - 1
     if folds is None:
-        return Trained(fitted, settings, assets, None, metrics)
+        return Trained(fitted, settings, assets, None, metrics, raw=part)
     alone, tick = folds.held_out(), fitted.design.tick
     widening = next(
         (own for own in _WIDENINGS if alone.coverage(widened(alone.life, own, tick)) >= _COVERAGE),
@@ -109,6 +117,7 @@ def train(
         np.arange(len(assets)),
         partial(folds.guess, choice.offset),
         partial(folds.life, float(widening)),
+        folds.as_each_saw_them() if rows else (),
     )
     with seeded(seed) as random:
         selection = choose(fitted.signals.runs, choice, learner, settings.estimator, policy, random, progress)
@@ -120,12 +129,16 @@ def train(
         "widening": float(widening),
         "coverage_90": held_out.coverage(held_out.life),
     }
-    return Trained(fitted, settings, assets, held_out, selection.metrics | metrics, selection)
+    return Trained(fitted, settings, assets, held_out, selection.metrics | metrics, selection, part)
 
 
-def screened(histories: Histories, settings: Settings) -> tuple[tuple[str, ...], Material]:
+def screened(
+    histories: Histories, settings: Settings, raw: RawSettings | None = None, seed: int = 0
+) -> tuple[tuple[str, ...], Material]:
     """The names of the assets that are fit to learn from, and their usable columns."""
     assets, runs = _long_enough(histories)
+    if raw:
+        return assets, RawRows(histories, runs, raw, settings.keep, seed).material()
     return assets, _material(histories, runs, settings)
 
 
@@ -136,15 +149,19 @@ def hold_out(
 
 
 class _Folds:
-    """Everything is learned again in each fold, from the choice of sensors on."""
+    """Everything is learned again in each fold, from the encoder of raw rows and the choice of sensors on."""
 
     def __init__(
         self, material: Material, settings: Settings, seed: int, advance: Callable[[str], None]
     ) -> None:
         count = min(max(settings.folds, 2), material.runs.most_folds)
-        self._material, self._folds, self._models = material, material.runs.folds(count), []
+        self._runs, self._folds, self._models = material.runs, material.runs.folds(count), []
+        self._materials: list[Material] = []
         for fold in range(count):
-            others = material.of_assets(self._folds != fold)
+            self._materials.append(
+                material.relearned(self._folds != fold) if material.relearned else material
+            )
+            others = self._materials[fold].of_assets(self._folds != fold)
             try:
                 self._models.append(fit_model(others, settings, seed))
             except NoSignalError:  # What all runs together show, fewer may not.
@@ -154,16 +171,22 @@ class _Folds:
             advance("with runs held out")
 
     def held_out(self) -> HeldOut:
-        material, runs = self._material, self._material.runs
+        runs = self._runs
         rows, lives, by_age = [], [], []
         for fold, fitted in enumerate(self._models):
             own = (self._folds == fold) & runs.failed
             rows.append(np.flatnonzero(own[runs.assets]))
-            lives.append(fitted.predict(material.of_assets(own)))
+            lives.append(fitted.predict(self._materials[fold].of_assets(own)))
             by_age.append(fitted.law.remaining(runs.ages[rows[-1]]).mean)
         held = np.concatenate(rows)
         life = LifeDistribution.pooled(lives)
         return HeldOut(runs.assets[held], runs.ages[held], runs.remaining[held], life, np.concatenate(by_age))
+
+    def as_each_saw_them(self) -> list[tuple[Bools, Runs]]:
+        return [
+            (self._folds == fold, fitted.standardised(self._materials[fold]))
+            for fold, fitted in enumerate(self._models)
+        ]
 
     def guess(self, offset: float, views: Views) -> Guess:
         guesses = np.empty((2, len(views.rows)))
@@ -183,7 +206,7 @@ class _Folds:
         for fold, fitted in enumerate(self._models):
             if (rows := folds == fold).any():
                 lengths = views.lengths[rows[views.starts]]
-                yield rows, fitted.model, fitted.features(self._material, views.rows[rows], lengths)
+                yield rows, fitted.model, fitted.features(self._materials[fold], views.rows[rows], lengths)
 
 
 def _long_enough(histories: Histories) -> tuple[tuple[str, ...], Runs]:
@@ -203,9 +226,9 @@ def _material(histories: Histories, runs: Runs, settings: Settings) -> Material:
 
 
 def _learn(
-    histories: Histories, runs: Runs, settings: Settings, seed: int, advance: Callable[[str], None]
+    gather: Callable[[], Material], settings: Settings, seed: int, advance: Callable[[str], None]
 ) -> tuple[Fitted, _Folds | None]:
-    material = _material(histories, runs, settings)
+    material = gather()
     fitted = fit_model(material, settings, seed)
     advance("on all runs")
     return fitted, _Folds(material, settings, seed, advance) if settings.folds else None

@@ -10,7 +10,7 @@ from wearwatch.errors import RunError
 from wearwatch.ingest.histories import Histories
 from wearwatch.progress import progress_bar
 from wearwatch.sensors.distribution import LEVELS
-from wearwatch_trainer.hsmm.settings import Settings
+from wearwatch_trainer.hsmm.settings import RawSettings, Settings
 from wearwatch_trainer.hsmm.training import HeldOut, hold_out, screened
 
 log = logging.getLogger(__name__)
@@ -19,10 +19,16 @@ _RANDOM_TRIALS = 5
 
 
 def tune(
-    histories: Histories, settings: Settings, trials: int, seed: int = 0, *, progress: bool = False
+    histories: Histories,
+    settings: Settings,
+    trials: int,
+    seed: int = 0,
+    *,
+    progress: bool = False,
+    raw: RawSettings | None = None,
 ) -> Settings:
-    """The best on held-out runs of `settings` and so many variations of them."""
-    material = screened(histories, settings)[1]
+    """The best on held-out runs of `settings` and so many variations of them. `raw` is not varied."""
+    material = screened(histories, settings, raw, seed)[1]
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(
         sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=_RANDOM_TRIALS)

@@ -14,6 +14,7 @@ from wearwatch.sensors.hsmm.design import Design
 from wearwatch_trainer.export.graphs import check_parity
 from wearwatch_trainer.hsmm import plots
 from wearwatch_trainer.hsmm.exporting import COURSES_FILE, HELD_OUT_FILE, from_checkpoint
+from wearwatch_trainer.hsmm.raw.exporting import checks_of
 from wearwatch_trainer.selection.exporting import ChoiceFiles
 from wearwatch_trainer.validation.results import Check, Evidence, Findings, Plot
 
@@ -31,6 +32,7 @@ def validate(bundle: Bundle, evidence: Evidence) -> Findings:
     findings = Findings(
         [
             check_parity(files.GRAPH_FILE, encoder, graph, examples),
+            *checks_of(bundle),
             _check_monotonic(graph, examples),
             *([] if chosen.choice and chosen.choice.estimator == "trees" else [_check_wear(chain)]),
             *chosen.checks(bundle),

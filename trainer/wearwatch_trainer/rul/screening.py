@@ -43,7 +43,7 @@ def screen_columns(
     usable = [
         index
         for index, name in enumerate(names)
-        if _is_usable(name, runs.readings[:, index], runs, kept[index])
+        if is_usable(name, runs.readings[:, index], runs, kept[index])
     ]
     if not usable:
         raise NoSignalError(
@@ -95,7 +95,7 @@ def _thinned(assets: list[History]) -> list[History]:
     return thinned
 
 
-def _is_usable(name: str, column: Floats, runs: Runs, kept: bool) -> bool:
+def is_usable(name: str, column: Floats, runs: Runs, kept: bool) -> bool:
     present = ~np.isnan(column)
     if not present.any() or np.ptp(column[present]) == 0:
         return False

@@ -1,7 +1,7 @@
 """The estimators side by side, each on assets that it has not seen."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,12 +16,13 @@ from wearwatch.sensors.chosen.design import Choice, Estimator
 from wearwatch.sensors.chosen.neighbours import Neighbours
 from wearwatch.sensors.chosen.trends import Scales, likeness_features, trees_guess
 from wearwatch.sensors.distribution import LifeDistribution
+from wearwatch_trainer.runs import Runs
 from wearwatch_trainer.selection.evidence import FEW_FAILURES, adds_to_age, standard_error
 from wearwatch_trainer.selection.neighbours import gather_neighbours
 from wearwatch_trainer.selection.record import Trial
 from wearwatch_trainer.selection.scales import scales_of
 from wearwatch_trainer.selection.shaping import fit_shape, surprise
-from wearwatch_trainer.selection.trees import Forest, grow_forest
+from wearwatch_trainer.selection.trees import Forest, answers_without, grow_forest
 from wearwatch_trainer.selection.verdict import followed
 from wearwatch_trainer.selection.views import Views, cases_of, spans_of, trends_of
 from wearwatch_trainer.selection.weibull import Weibull
@@ -42,6 +43,9 @@ class Learner:
     guess: Callable[[Views], Guess]  # Each row's, from the fold that has not seen its asset.
     # The same as a distribution, where the learner has calibrated one with the priors that few failures need.
     life: Callable[[Views], LifeDistribution] | None = None
+    # Where the readings themselves were learned. For each fold: its assets, and all runs, standardised, as
+    # they read when those assets had no part in that.
+    relearned: Sequence[tuple[Bools, Runs]] = ()
 
 
 @dataclass(frozen=True)
@@ -78,8 +82,9 @@ class Contest:
         self.forest, answers = grow_forest(views, trends, target, self._random)
         likeness = likeness_features(trends.astype(np.float64))
         self.neighbours, nearest = gather_neighbours(views, likeness, target, choice.offset, self._random)
+        by_trees = Guess.blended([trees_guess(answers, choice.offset), nearest])
         guesses: dict[Estimator, Guess] = {
-            "trees": Guess.blended([trees_guess(answers, choice.offset), nearest])
+            "trees": self._trees_by_fold(learner.relearned, target) if learner.relearned else by_trees
         }
         guesses[learner.name] = learner.guess(views)
         guesses["blend"] = Guess.blended(list(guesses.values()))
@@ -118,6 +123,20 @@ class Contest:
             | ({"adds_to_age": self._adds_to_age(own)} if own.trial else {})
             for name, own in self.candidates.items()
         }
+
+    def _trees_by_fold(self, relearned: Sequence[tuple[Bools, Runs]], target: Floats) -> Guess:
+        """Readings from an encoder that was told an asset's ages would flatter the trees on that asset."""
+        guesses, offset = np.empty((2, len(target))), self._choice.offset
+        for assets, runs in relearned:
+            views = replace(self._views, whole=runs)
+            if (is_out := assets[views.assets]).any():
+                trends = trends_of(views, scales_of(runs), self._choice)
+                answers = answers_without(views, trends, target, is_out, self._random)
+                likeness = likeness_features(trends.astype(np.float64))
+                nearest = gather_neighbours(views, likeness, target, offset, self._random)[1]
+                nearest = Guess(nearest.location[is_out], nearest.log_scale[is_out])
+                guesses[:, is_out] = Guess.blended([trees_guess(answers, offset), nearest])[:2]
+        return Guess(*guesses)
 
     def _adds_to_age(self, own: Candidate) -> bool:
         medians, gains = own.life.quantile(0.5)[self._rows], self.candidates["age"].scores - own.scores

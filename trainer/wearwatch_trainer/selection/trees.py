@@ -1,6 +1,7 @@
 """A forest on the sensors' trends. Each tree is kept from a fifth of the assets, which it then judges."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import onnx
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from onnx import TensorProto, helper
 from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 
-from wearwatch.arrays import Floats, Ints
+from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.sensors.chosen.design import TREES_INPUT
 from wearwatch_trainer.export.folder import ExportedGraph
 from wearwatch_trainer.selection.views import Views
@@ -97,24 +98,10 @@ def grow_forest(
     present = np.unique(views.assets)
     count, held_out, trees = min(_FOLDS, len(np.unique(whole.kin[present]))), np.zeros((len(target), 2)), []
     for number in range(_ROUNDS):
-        grower, share = _GROWERS[number % len(_GROWERS)]
         folds = whole.folds(count, random, present)
         for fold in range(count):
             is_out = folds[views.assets] == fold
-            own = chances * ~is_out
-            rows = random.choice(len(own), min(_ROWS_PER_TREE, 2 * int((~is_out).sum())), p=own / own.sum())
-            tree = (
-                grower(
-                    max_features=share,
-                    min_samples_leaf=_ROWS_PER_LEAF,
-                    max_leaf_nodes=_LEAVES,
-                    random_state=int(random.integers(2**31)),
-                )
-                .fit(inputs[rows], target[rows])
-                .tree_
-            )
-            means = tree.value[:, 0, 0]
-            values = np.column_stack([means, means**2 + tree.impurity])
+            tree, values = _grow_tree(number, inputs, target, chances * ~is_out, random)
             held_out[is_out] += values[tree.apply(inputs[is_out])] / _ROUNDS
             if number < _ROUNDS_KEPT:
                 trees.append((tree, values))
@@ -132,3 +119,29 @@ def grow_forest(
         .astype(np.float32),
     )
     return forest, held_out
+
+
+def answers_without(
+    views: Views, inputs: NDArray[np.float32], target: Floats, is_out: Bools, random: np.random.Generator
+) -> Floats:
+    """For the rows that are out, from as many trees as judge a row in `grow_forest`, grown on the others."""
+    chances = views.chances(target) * ~is_out
+    trees = (_grow_tree(number, inputs, target, chances, random) for number in range(_ROUNDS))
+    return np.asarray(np.mean([values[tree.apply(inputs[is_out])] for tree, values in trees], axis=0))
+
+
+def _grow_tree(
+    number: int, inputs: NDArray[np.float32], target: Floats, chances: Floats, random: np.random.Generator
+) -> tuple[Any, Floats]:
+    grower, share = _GROWERS[number % len(_GROWERS)]
+    count = min(_ROWS_PER_TREE, 2 * int(np.count_nonzero(chances)))
+    rows = random.choice(len(chances), count, p=chances / chances.sum())
+    grown = grower(
+        max_features=share,
+        min_samples_leaf=_ROWS_PER_LEAF,
+        max_leaf_nodes=_LEAVES,
+        random_state=int(random.integers(2**31)),
+    )
+    tree = grown.fit(inputs[rows], target[rows]).tree_
+    means = tree.value[:, 0, 0]
+    return tree, np.column_stack([means, means**2 + tree.impurity])

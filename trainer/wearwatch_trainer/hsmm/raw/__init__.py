@@ -1,0 +1,1 @@
+"""DSMC on overlapping windows of raw rows: those of waveform snapshots, or acoustic-emission hits."""
