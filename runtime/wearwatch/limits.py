@@ -7,6 +7,8 @@ MAX_READINGS_PER_SAMPLE = 2_000
 MAX_NAME_LENGTH = 200
 MAX_NOTE_LENGTH = 2_000
 MAX_ASSETS = 100_000
+MAX_WAVEFORM_POINTS = 1 << 19  # As float32 in base64, one such fits into a payload.
+MAX_CHANNELS = 64  # Of waveforms, for each asset.
 
 ALERT_CHANGES_KEPT = 200_000
 EVENTS_KEPT = 200_000

@@ -20,6 +20,7 @@ class Action(StrEnum):
     """From the least drastic to the most."""
 
     KEEP_RUNNING = "keep_running"
+    REVIEW = "review"  # The asset needs no work, but an open alert needs someone to look into it.
     INSPECT = "inspect"
     MAINTAIN = "maintain"
     REPAIR = "repair"
@@ -53,6 +54,7 @@ class RemainingLife(msgspec.Struct, frozen=True, gc=False):
     capped: bool
     endurance: float | None = None  # The longest mission that the asset's abort rule would let start now.
     p01: float | None = None
+    p95_capped: bool = False  # The interval ends at the model's ceiling, so life may be longer.
 
 
 class MissionOutlook(msgspec.Struct, frozen=True):
@@ -72,6 +74,19 @@ class Excursion(msgspec.Struct, frozen=True, gc=False):
     sensors: tuple[str, ...]  # Those that contribute most, while it is active.
     status: Status
     baseline: str | None
+
+
+class BearingFinding(msgspec.Struct, frozen=True, gc=False):
+    name: str  # Of the fault order, such as "outer".
+    channel: str
+    hz: float
+    times_floor: float  # The line's height over the noise floor of the envelope spectrum.
+    snapshots_ago: int
+
+
+class WaveformSection(msgspec.Struct, frozen=True, gc=False):
+    finding: BearingFinding | None
+    flaws: dict[str, str]  # By channel.
 
 
 class ComponentHealth(msgspec.Struct, frozen=True, gc=False):
@@ -135,6 +150,8 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     by: str | None = None  # Who made this change, where a person did.
     note: str | None = None
     shelved_until: str | None = None
+    evidence_age: float | None = None  # The age that `message` and `evidence` speak of.
+    superseded: bool = False  # Cleared only because a new alert of its kind takes its place.
 
 
 def as_plain_number(value: Any) -> Any:

@@ -15,8 +15,10 @@ from wearwatch import __version__
 from wearwatch.envelopes import CloudEvent
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Event, Handover, Sample
+from wearwatch.ingest.waveforms.payloads import DTYPES
 from wearwatch.kinds import KINDS
-from wearwatch.messages import Alert, ComponentHealth, Health
+from wearwatch.limits import MAX_WAVEFORM_POINTS
+from wearwatch.messages import Alert, ComponentHealth, Health, WaveformSection
 from wearwatch.missions.published import PLAN_TOPIC, Published
 from wearwatch.topics import Topics
 from wearwatch.vitals import DaemonStatus
@@ -26,6 +28,18 @@ Schema = dict[str, Any]
 _DRAFT = "http://json-schema.org/draft-07/schema#"
 _INSTANT = {"type": ["string", "number", "null"], "description": "RFC 3339, or s, ms, µs or ns since 1970."}
 _FROM_THE_TOPIC = ("asset", "retained")
+_POINTS = {"type": "array", "items": {"type": "number"}, "maxItems": MAX_WAVEFORM_POINTS}
+_WAVEFORM = {
+    "title": "Waveform",
+    "type": "object",
+    "properties": {
+        **{name: {"type": "number", "exclusiveMinimum": 0} for name in ("rate", "scale")},
+        "samples": _POINTS,
+        "base64": {"type": "string", "contentEncoding": "base64"},
+        "dtype": {"type": "string", "examples": list(DTYPES)},
+    },
+    "anyOf": [{"required": ["samples"]}, {"required": ["base64", "dtype"]}],
+}
 
 
 def message_schemas() -> dict[str, Schema]:
@@ -34,13 +48,16 @@ def message_schemas() -> dict[str, Schema]:
     more = {name: _schema(resolve_name(own)) for name, own in sections.items()}
     more["other_thresholds"] = {"type": "array", "items": more["threshold"]}
     more["components"] = {"type": "object", "additionalProperties": _schema(ComponentHealth)}
+    more["waveforms"] = _schema(WaveformSection)
     health = _schema(
         Health,
         without=("sections",),
         more=more,
     )
-    sample = _schema(Sample, _FROM_THE_TOPIC, {"ts": _INSTANT})
-    sample["properties"]["values"]["additionalProperties"] = {"type": ["number", "null"]}
+    sample = _schema(Sample, (*_FROM_THE_TOPIC, "waveforms"), {"ts": _INSTANT})
+    sample["properties"]["values"]["additionalProperties"] = {
+        "anyOf": [{"type": ["number", "null"]}, _POINTS, _WAVEFORM]
+    }
     handover = _schema(Handover)["properties"]
     return {
         "sample": {"title": "Sample", "anyOf": [sample, {"type": "array", "items": sample, "minItems": 1}]},

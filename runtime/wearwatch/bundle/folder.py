@@ -15,6 +15,7 @@ from wearwatch.bundle.manifest import MANIFEST_FILE, Manifest, Probe, decode_man
 from wearwatch.bundle.sessions import Device, Graph
 from wearwatch.errors import InputError, ModelError, suggestion
 from wearwatch.ingest.intake import INTAKE_FILE, Intake
+from wearwatch.signals.recipe import RECIPE_FILE, Recipe
 
 T = TypeVar("T")
 _FIX = "Copy or export the model again."
@@ -71,6 +72,11 @@ class Bundle:
     def intake(self) -> Intake | None:
         """How dated readings become this model's samples, where training did more than take them as they were."""
         return self.document(INTAKE_FILE, Intake) if INTAKE_FILE in self.manifest.files else None
+
+    @property
+    def recipe(self) -> Recipe | None:
+        """How waveforms become this model's readings, where it was trained on any."""
+        return self.document(RECIPE_FILE, Recipe) if RECIPE_FILE in self.manifest.files else None
 
     def read(self, name: str) -> bytes:
         if name not in self.manifest.files or Path(name).name != name:

@@ -10,14 +10,16 @@ import msgspec
 from wearwatch.errors import ModelError
 from wearwatch.ingest.folders import files_in
 from wearwatch.ingest.intake import Intake
+from wearwatch.signals.recipe import Recipe
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST_FILE = "manifest.json"
 # Version -> what turns a manifest of that version into one of the next. A model's folder is never rewritten.
 UPGRADES: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
-    # Each only adds files, which an older daemon would pass over: a track record, and then an intake.
+    # Each only adds files, which an older daemon would pass over: a track record, an intake, a recipe.
     1: lambda fields: fields,
     2: lambda fields: fields,
+    3: lambda fields: fields,
 }
 
 
@@ -34,6 +36,7 @@ class Training(msgspec.Struct, frozen=True, kw_only=True):
     # Lets `predict` and `backtest` read files laid out like the training data, with no options.
     columns: dict[str, str] = {}
     intake: Intake | None = None  # What counts is its copy in a file: see `Bundle.intake`.
+    waveforms: Recipe | None = None  # Likewise.
 
 
 class Probe(msgspec.Struct, frozen=True):

@@ -8,7 +8,19 @@ from typing import Annotated
 import typer
 
 from wearwatch import __version__
-from wearwatch.cli import alerts, backtest, common, demo, diagnose, live, models, offline, prepare, state
+from wearwatch.cli import (
+    alerts,
+    backtest,
+    common,
+    demo,
+    diagnose,
+    live,
+    models,
+    offline,
+    prepare,
+    spectrum,
+    state,
+)
 from wearwatch.errors import InputError, RunError
 from wearwatch.kinds import KINDS
 
@@ -38,7 +50,14 @@ def build_app() -> typer.Typer:
     app.callback()(_options)
     for command in (demo.demo, live.run, live.replay, live.watch, offline.predict, backtest.backtest):
         app.command()(command)
-    for tool in (prepare.prepare, models.validate, models.export, diagnose.check, diagnose.explain):
+    for tool in (
+        prepare.prepare,
+        spectrum.spectrum,
+        models.validate,
+        models.export,
+        diagnose.check,
+        diagnose.explain,
+    ):
         app.command()(tool)
     groups = common.Groups(
         root=app,

@@ -46,7 +46,9 @@ PlotFile = Annotated[
 ]
 DataFiles = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="CSV, Parquet, .xlsx or C-MAPSS text, or a folder of these."),
+    typer.Argument(
+        metavar="FILE...", help="CSV, Parquet, .xlsx, C-MAPSS text, WAV or .npz, or a folder of these."
+    ),
 ]
 AssetColumn = Annotated[
     str | None, typer.Option(help="The column that names the asset. Default: by its name.")

@@ -34,7 +34,9 @@ def train_on_lives(
     with job.started():
         fleet = read_fleet(files, layout, rules, keep=keep)
         tell_findings(fleet, with_counts=bool(rules.events))
-        origin = job.origin(files, columns=fleet.frame.columns, intake=fleet.intake)
+        origin = job.origin(
+            files, columns=fleet.frame.columns, intake=fleet.intake, waveforms=fleet.frame.recipe
+        )
         if fleet.components:
             _train_components(job, fleet, origin, learn, details)
             return

@@ -90,7 +90,7 @@ def replay(
 
     config, rules = configured(config_file, broker), joining.rules
     target = config.broker.address()
-    export = read_export(files, replace(reading.layout, needs_age=False), rules)
+    export = read_export(files, replace(reading.layout.as_sent(), needs_age=False), rules)
     histories = export.telemetry
     total = sum(len(history.ages) for history in histories.assets)
     with sender_to(target, config.topics) as sender:

@@ -19,6 +19,7 @@ from wearwatch.evaluation.predictions import each_health, last_health, read_for
 from wearwatch.evaluation.streams import needs_stream, streamed_health
 from wearwatch.messages import ComponentHealth, Excursion, Health, encode
 from wearwatch.sensors.contract import REMAINING_LIFE
+from wearwatch.signals.settings import WaveformSettings
 
 _PLAIN_HEADER = ("asset", "when", "status", "advice")
 
@@ -42,14 +43,14 @@ def predict(
 ) -> None:
     """Assess each row of recorded histories exactly as the daemon would: remaining life, anomalies, or both."""
     config = read_config(config_file)
-    group = only_group(
-        load_groups(msgspec.structs.replace(config, device=device or config.device), models or ())
-    )
+    groups = load_groups(msgspec.structs.replace(config, device=device or config.device), models or ())
+    layout = reading.layout.as_sent()
+    group = only_group(groups, layout.waveforms.settings)
     healths: Iterable[Health]
     if needs_stream(group, joining.rules):
-        healths = streamed_health(group, files, reading.layout, joining.rules, last=last)
+        healths = streamed_health(group, files, layout, joining.rules, last=last)
     else:
-        healths = (last_health if last else each_health)([group], read_for(group, files, reading.layout))
+        healths = (last_health if last else each_health)([group], read_for(group, files, layout))
     if as_json:
         for health in healths:
             sys.stdout.buffer.write(encode(health) + b"\n")
@@ -69,7 +70,7 @@ def _print_healths(group: Group, healths: Iterable[Health], last: bool) -> None:
     if group.components:
         header, cells = (*header, "shortest life"), _machine_cells
     # An anomaly or a limit has causes that the figures do not show.
-    with_reasons = last and bool(sections or group.declaration is not REMAINING_LIFE)
+    with_reasons = last and bool(sections or group.analyser or group.declaration is not REMAINING_LIFE)
 
     def row(health: Health) -> list[object]:
         scores = [cell for name in sections for cell in _score_cells(health, name)]
@@ -102,9 +103,11 @@ def _score_cells(health: Health, section: str) -> list[object]:
     ]
 
 
-def only_group(groups: list[Group]) -> Group:
+def only_group(groups: list[Group], stated: WaveformSettings | None = None) -> Group:
     if len(groups) > 1:
         raise InputError(
             "A file is read by one group's models. Give a configuration with one [[group]], or only --model."
         )
-    return Group(groups[0].models, groups[0].policy)
+    policy = groups[0].policy
+    waveforms = policy.waveforms.under(stated) if stated else policy.waveforms
+    return Group(groups[0].models, msgspec.structs.replace(policy, waveforms=waveforms))

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from wearwatch.cli import common
+from wearwatch.cli.waveform_options import WaveformOptions
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.ingest.histories import Layout
 
@@ -53,9 +54,7 @@ AssetFromName = Annotated[
 
 
 @dataclass(frozen=True)
-class Reading:
-    """How to read sensor histories."""
-
+class _Columns:
     asset_column: common.AssetColumn = None
     age_column: common.AgeColumn = None
     failed_column: common.FailedColumn = None
@@ -70,6 +69,11 @@ class Reading:
     missing_word: MissingWord = None
     asset_from_tag: AssetFromTag = None
     asset_from_name: AssetFromName = None
+
+
+@dataclass(frozen=True)
+class Reading(WaveformOptions, _Columns):
+    """How to read sensor histories."""
 
     @property
     def layout(self) -> Layout:
@@ -88,6 +92,7 @@ class Reading:
             missing=tuple(self.missing_word or ()),
             asset_from_tag=self.asset_from_tag,
             asset_from_name=self.asset_from_name,
+            waveforms=self.waveform_layout,
         )
 
 

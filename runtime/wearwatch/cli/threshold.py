@@ -13,7 +13,9 @@ from wearwatch.cli.training import Details, Job
 from wearwatch.errors import InputError
 from wearwatch.ingest.histories import Histories
 from wearwatch.ingest.tables import read_table
+from wearwatch.ingest.waveforms.files import holds_waveforms
 from wearwatch.sensors.threshold.design import Direction, Shape
+from wearwatch.signals.recipe import channel_of
 
 
 def register(groups: common.Groups) -> None:
@@ -73,7 +75,8 @@ def train_threshold(
         manifest = job.read_train_write(files or [], reading.layout, learn, [signal], rules=rules)
     except InputError:
         # The reader would blame the model for a column that is missing, and here that is a misspelt option.
-        for table in map(read_table, filter(Path.is_file, [] if rules.changes_rows else files or [])):
+        tables = [] if rules.changes_rows or channel_of(signal) else files or []
+        for table in map(read_table, [own for own in tables if own.is_file() and not holds_waveforms(own)]):
             if table.has_header:
                 table.choose(signal, (), "--signal")
         raise

@@ -18,6 +18,7 @@ from wearwatch.ingest.lives import JoinRules
 from wearwatch.ingest.lives.fleets import read_fleet
 from wearwatch.ingest.lives.healthy import read_healthy
 from wearwatch.ingest.lives.records import Fleet
+from wearwatch.signals.recipe import recipe_for
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +76,8 @@ class Job:
                     "--events, --running and --every are about past readings. Give a file of those."
                 )
             if not files:
-                fleet = Fleet((), Histories(tuple(readings or ()), (), layout.time_unit or "cycle"))
+                names, recipe = tuple(readings or ()), recipe_for(readings or (), layout.waveforms.settings)
+                fleet = Fleet((), Histories(names, (), layout.time_unit or "cycle", recipe=recipe))
             elif layout.needs_age:
                 fleet = read_fleet(files, layout, rules, readings=readings, needs_failures=False)
             else:
@@ -86,7 +88,9 @@ class Job:
                     "back with --component, or pass --whole-asset."
                 )
             tell_findings(fleet)
-            origin = self.origin(files, columns=fleet.frame.columns, intake=fleet.intake)
+            origin = self.origin(
+                files, columns=fleet.frame.columns, intake=fleet.intake, waveforms=fleet.frame.recipe
+            )
             return train(fleet.histories(), origin).manifest
 
     def tell(self, manifest: Manifest, in_words: Callable[[], None], **more: object) -> None:

@@ -21,6 +21,7 @@ from wearwatch.ingest.lives import Export, JoinRules
 from wearwatch.ingest.lives.messages import messages_of
 from wearwatch.ingest.readings import Readings
 from wearwatch.ingest.times import format_instant
+from wearwatch.ingest.waveforms.payloads import as_sent as waveform_as_sent
 from wearwatch.messages import whole
 from wearwatch.topics import Topics, name_in, render, subscription
 
@@ -40,7 +41,11 @@ def interleaved(histories: Histories) -> Iterator[Sample]:
 def as_recorded(histories: Histories) -> Iterator[Input]:
     """Interleaved. A row's number is no age, and is not sent as one."""
     samples = interleaved(histories)
-    return samples if histories.age_column else (Readings(own.asset, own.values) for own in samples)
+    return (
+        samples
+        if histories.age_column
+        else (Readings(own.asset, own.values, waveforms=own.waveforms) for own in samples)
+    )
 
 
 def as_sent(export: Export, rules: JoinRules, *, with_ages: bool) -> Iterator[Input]:
@@ -57,7 +62,8 @@ def payload_of(item: Input) -> bytes:
     if not isinstance(item, Readings) and item.age is not None:
         fields["age"] = whole(item.age)
     if not isinstance(item, Event):
-        return msgspec.json.encode(fields | {"values": item.values})
+        waveforms = {name: waveform_as_sent(own) for name, own in (item.waveforms or {}).items()}
+        return msgspec.json.encode(fields | {"values": item.values | waveforms if waveforms else item.values})
     stated = msgspec.to_builtins(item)
     stated |= stated.pop("handover", {})
     stated = {name: value for name, value in stated.items() if name not in ("asset", "age", "ts", "retained")}

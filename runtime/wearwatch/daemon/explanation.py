@@ -9,12 +9,16 @@ import msgspec
 
 from wearwatch.config import Config
 from wearwatch.engine import Engine, Group
+from wearwatch.engine.columns import readings_in
+from wearwatch.engine.waveform_models import Listener
 from wearwatch.errors import InputError
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Input, Sample
 from wearwatch.ingest.readings import AGE, Readings
 from wearwatch.ingest.tables import column_key
 from wearwatch.ingest.times import format_instant
+from wearwatch.signals.analyser import Analyser, Snapshot
+from wearwatch.signals.wording import flaw_in_words, line_in_words
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,11 @@ def explain_message(
 
 def _fields(item: Input) -> dict[str, Any]:
     fields = msgspec.structs.asdict(item)
+    if waveforms := fields.get("waveforms"):
+        fields["values"] = {name: own for name, own in fields["values"].items() if name not in waveforms}
+        fields["waveforms"] = {
+            name: {"points": own.points, "rate": own.rate} for name, own in waveforms.items()
+        }
     if fields.get("ts") is not None:
         fields["ts"] = format_instant(fields["ts"])
     return {
@@ -73,15 +82,32 @@ def _fields(item: Input) -> dict[str, Any]:
     }
 
 
+def _with_derived(
+    analyser: Analyser, item: Sample | Readings, notes: list[str]
+) -> tuple[dict[str, float], set[str]]:
+    """Also the keys of the values that went into them."""
+    speed = analyser.recipe.speed_reading or ""
+    waveforms = Listener(analyser, ()).waveforms_in(item.waveforms or {})
+    (analysis,) = analyser.analyse([Snapshot(waveforms, *readings_in(item.values, (speed,)))])
+    notes += [flaw_in_words(channel, own) for channel, own in analysis.flaws.items()]
+    notes += [f"Found in '{channel}': {line_in_words(own)}." for channel, own in analysis.findings.items()]
+    if made := [f"{name} {own:.4g}" for name, own in analysis.readings.items() if not math.isnan(own)]:
+        notes.append(f"Derived: {', '.join(made)}.")
+    return item.values | analysis.readings, set(map(column_key, (AGE, speed, *waveforms)))
+
+
 def _notes(item: Input, groups: Sequence[Group]) -> list[str]:
     group = next((group for group in groups if group.serves(item.asset)), None)
     if group is None:
         return []
     notes = [f"Served by {', '.join(model.bundle.name for model in group.models)}."]
     if group.reads_sensors and isinstance(item, Sample | Readings):
-        known = {column_key(name): name for name in group.readings}
-        present = {column_key(name) for name, value in item.values.items() if not math.isnan(value)}
-        if unused := [name for name in item.values if column_key(name) not in known and name != AGE]:
+        known, values = {column_key(name): name for name in group.readings}, item.values
+        used = {AGE}
+        if analyser := group.analyser:
+            values, used = _with_derived(analyser, item, notes)
+        present = {column_key(name) for name, value in values.items() if not math.isnan(value)}
+        if unused := [name for name in item.values if column_key(name) not in known.keys() | used]:
             notes.append(f"Not used by the model (input.names can map them): {', '.join(unused)}.")
         if lacking := [name for key, name in known.items() if key not in present]:
             how = "Left as they last were" if isinstance(item, Readings) and item.on_change else "Missing"

@@ -10,6 +10,7 @@ from wearwatch.decisions.anomaly import AnomalyPolicy
 from wearwatch.decisions.solvers import Solver
 from wearwatch.decisions.surge import SurgePolicy
 from wearwatch.ingest.tables import column_key
+from wearwatch.signals.settings import WaveformSettings
 
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 NotNegative = Annotated[float, msgspec.Meta(ge=0)]
@@ -72,5 +73,6 @@ class Policy(msgspec.Struct, frozen=True, kw_only=True):
     anomaly: AnomalyPolicy = AnomalyPolicy()
     alerts: AlertPolicy = msgspec.field(default_factory=AlertPolicy)
     sampling: SamplingPolicy = SamplingPolicy()
+    waveforms: WaveformSettings = WaveformSettings()
     solver: Solver = Solver.AUTO
     stale_after: Positive = 86_400.0  # Seconds without a sample.

@@ -8,7 +8,7 @@ import msgspec
 from wearwatch.alerts.lifecycle import Occasion
 from wearwatch.alerts.policy import AlertPolicy
 from wearwatch.decisions.anomaly import NO_STREAK
-from wearwatch.engine import ordering
+from wearwatch.engine import diagnosis, ordering
 from wearwatch.engine.groups import Group
 from wearwatch.engine.intake import HourMeter
 from wearwatch.engine.monitoring import Monitoring
@@ -58,6 +58,8 @@ class Asset:
         state = self.state
         if not (self.group.intake and self.group.intake.running):
             state.stopped = False
+        if self.group.listener is None:
+            state.held, state.findings, state.flaws = {}, {}, {}
         if self.group.intake is None:
             state.tally = None
         if self.group.prognoser and state.track_model != self.group.fingerprint:
@@ -74,6 +76,8 @@ class Asset:
         """Whether these samples can change no alert, given the flags that `settled_rows` gives them all."""
         state, book = self.state, self.state.alerts
         if state.mission or state.notice or book.waiting or state.age_is_guessed or not state.order.count:
+            return False
+        if state.findings or state.flaws:
             return False
         if state.watches and any(own.streak.over for own in state.watches.values()):
             return False
@@ -161,7 +165,7 @@ class Asset:
         state = self.state
         state.replaced_at, state.born_at = state.age or 0.0, ts
         state.earlier_lives += state.age or 0.0
-        state.age = None if state.age is None else 0.0
+        state.age, state.findings = None if state.age is None else 0.0, {}
         self.forget_samples()
 
     def forget_samples(self) -> None:
@@ -205,6 +209,9 @@ class Asset:
             findings = self.monitoring.findings().values()
             verdict.concerns += [concern for finding in findings for concern in finding.concerns]
             self.next_check = min((f.next_check for f in findings if f.next_check is not None), default=None)
+        if state.findings:
+            verdict.concerns = [diagnosis.named_in(state, own) for own in verdict.concerns]
+            changes += diagnosis.amend_alerts(state, self.occasion(now))
         if concern := data_concern(state, self.group):
             verdict.concerns.append(concern)
         if state.alerts.is_settled(verdict.concerns, verdict.held):

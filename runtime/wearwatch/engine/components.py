@@ -24,7 +24,11 @@ def shares_of(item: Input, components: Collection[str], unaged: Collection[str])
     if isinstance(item, Sample | Readings):
         # The machine's age is not that of its parts.
         values = {name: value for name, value in item.values.items() if name != AGE}
-        whole = item if isinstance(item, Readings) else Readings(item.asset, values, item.ts, item.retained)
+        whole = (
+            item
+            if isinstance(item, Readings)
+            else Readings(item.asset, values, item.ts, item.retained, waveforms=item.waveforms)
+        )
         return {own: _for(whole, own, values=values) for own in components} if values else {}
     if not isinstance(item, Event) or item.type is EventType.HANDOVER:
         return {}

@@ -14,6 +14,7 @@ from wearwatch.engine.health import health_of
 from wearwatch.engine.queues import Queue, next_run
 from wearwatch.engine.rejections import Cause
 from wearwatch.engine.runs import Run, take_runs
+from wearwatch.engine.snapshots import derive_readings
 from wearwatch.engine.state import AssetState
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.inputs import Input
@@ -40,6 +41,7 @@ class Engine:
     ) -> None:
         self.groups = tuple(groups)
         self._follow_calendar = follow_calendar
+        self._reads_waveforms = any(own.analyser for own in self.groups)
         self._assets: dict[str, Asset] = {}
         self._timers = timers.Timers()
         for name, state in (states or {}).items():
@@ -85,6 +87,8 @@ class Engine:
         batch = Batch(now, now + _CLOCK_TOLERANCE_SECONDS if now and has_calendar else math.inf, each_sample)
         queues = self._queues(inputs, batch)
         changed = list(queues)
+        if self._reads_waveforms:
+            derive_readings(queues, now)
         wholes = [own for own in changed if own.components] if each_sample else []
         before = {part.name: health_of(part) for own in wholes for part in (own, *own.components.values())}
         self._empty(queues, batch)

@@ -1,6 +1,7 @@
 """What an event does to an asset."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from wearwatch.engine import assembly, ordering
 from wearwatch.engine.asset import Asset
@@ -74,6 +75,7 @@ def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) ->
 
 def _begin_anew(asset: Asset, now: float | None) -> list[Alert]:
     """A mended asset leaves its alerts behind, and may have another normal."""
+    asset.state.findings = {}
     for watching in asset.watchings:
         watching.start_afresh(is_mended=True)
     return asset.end_alerts([*_ALERTS_OF_ONE_LIFE, *(own.alert_kind for own in asset.watchings)], now)
@@ -87,8 +89,11 @@ def _take_handover(asset: Asset, handover: Handover, now: float | None) -> list[
         return []
     if "stand_in" not in abort.evidence:
         asset.state.abort_grounds = abort.message
-    amended = with_handover(abort, handover, asset.group.unit, asset.state.abort_grounds)
-    return book.amend(AlertKind.ABORT, *amended, asset.occasion(now))
+    grounds, evidence = asset.outlook.abort_now(abort) if asset.outlook else (asset.state.abort_grounds, abort.evidence)
+    message, answered = with_handover(replace(abort, evidence=evidence), handover, asset.group.unit, grounds)
+    if all(abort.evidence.get(key) == answered[key] for key in ("stand_in", "costs", "handover")):
+        return []
+    return book.amend(AlertKind.ABORT, message, answered, asset.occasion(now))
 
 
 def _when(asset: Asset, event: Event, now: float | None) -> tuple[float | None, float | None]:

@@ -13,6 +13,7 @@ from wearwatch.decisions.contract import LifeModifier, Monitor
 from wearwatch.decisions.maintenance import maintenance_rule
 from wearwatch.decisions.policy import Policy
 from wearwatch.engine.columns import packed
+from wearwatch.engine.waveform_models import listener_for
 from wearwatch.engine.wording import unmet_risk_limit
 from wearwatch.errors import InputError
 from wearwatch.ingest.intake import Intake
@@ -28,6 +29,7 @@ from wearwatch.sensors.contract import (
     declaration_of,
 )
 from wearwatch.sensors.first_to_end import FirstToEnd
+from wearwatch.signals.analyser import Analyser
 from wearwatch.units import ROW_UNIT, conversion_factor, seconds_per
 
 
@@ -96,6 +98,12 @@ class Group:
         # Where no model goes by the age, a sample may come without one, and is this much older than the last.
         self.step_without_age = detectors[0][0].usual_step if detectors and not units else None
         self.intake = (intake or _shared_intake(models)) if self.reads_sensors else None
+        of_rule = self.intake.rule.columns if self.intake and self.intake.rule else ()
+        self.listener = (
+            listener_for(models, self.policy.waveforms, (*self.readings, *of_rule))
+            if self.reads_sensors
+            else None
+        )
         self.counts_age: bool = bool(self.intake and self.intake.usual_step) or any(
             own.counts_age for own in parts
         )
@@ -122,6 +130,12 @@ class Group:
                 f'sampling.age = "elapsed" needs a model that counts time, and this one counts {self.unit}s. '
                 'Use "count", or send the age.'
             )
+
+    @property
+    def analyser(self) -> Analyser | None:
+        """For files. The components of a machine were trained on the same waveforms."""
+        listener = self.listener or next((own.listener for own in self.components.values()), None)
+        return listener.analyser if listener else None
 
     def serves(self, asset: str) -> bool:
         return is_named_by(asset, self.patterns)

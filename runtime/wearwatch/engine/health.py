@@ -6,7 +6,10 @@ import math
 import msgspec
 
 from wearwatch.decisions.contract import Finding
+from wearwatch.engine import diagnosis
+from wearwatch.engine import wording
 from wearwatch.engine.asset import Asset
+from wearwatch.engine.quality import data_concern
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import HOW_DRASTIC, Action, Advice, AlertKind, Health, Status, whole
 from wearwatch.units import seconds_per
@@ -35,10 +38,16 @@ def _assessed(asset: Asset) -> Health:
         sections[asset.group.declaration.section] = remark.section
         if remark.others:
             sections[f"other_{asset.group.declaration.section}s"] = remark.others
+    findings: dict[str, Finding] = {}
     if asset.watchings or asset.group.monitors:
         findings = {own.section: own.finding() for own in asset.watchings} | asset.monitoring.findings()
         advice = _most_urgent(advice, AlertKind.MAINTENANCE_DUE in state.alerts.open, findings)
         sections |= {name: own.section for name, own in findings.items() if own.section is not None}
+    if asset.group.listener:
+        sections[diagnosis.SECTION] = diagnosis.section(state)
+        advice = diagnosis.advice_with(state, advice or _NOTHING_TO_DO)
+    if state.alerts.open and (advice is None or advice.action is Action.KEEP_RUNNING):
+        advice = _review(asset, advice, findings)
     # Missions go by the status, so beside a model of remaining life a detector tells its own in its section.
     lead = outlook or next(iter(asset.watchings), None)
     return Health(
@@ -51,6 +60,21 @@ def _assessed(asset: Asset) -> Health:
         advice=advice or _NOTHING_TO_DO,
         sections=sections,
     )
+
+
+def _review(asset: Asset, calm: Advice | None, findings: dict[str, Finding]) -> Advice:
+    """An open alert is never answered with "keep running". Its cause is told as it stands, not as it was raised."""
+    present = [(name, concern) for name, own in findings.items() for concern in own.concerns]
+    if concern := data_concern(asset.state, asset.group):
+        present.append(("", concern))
+    book, causes = asset.state.alerts, {own.kind: (basis, own.message) for basis, own in present}
+    told = [
+        causes.get(kind) or ("", wording.clearing(kind) if kind in book.waiting else alert.message)
+        for kind, alert in book.open.items()
+    ]
+    calm = calm or Advice(Action.KEEP_RUNNING, None, "")
+    reason = " ".join(dict.fromkeys([*(message for _, message in told), calm.reason])).strip()
+    return msgspec.structs.replace(calm, action=Action.REVIEW, due_in=None, reason=reason, basis=told[0][0] or calm.basis)
 
 
 def _fault_health(asset: Asset, message: str) -> Health:

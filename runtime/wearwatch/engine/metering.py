@@ -7,6 +7,7 @@ from typing import TypeAlias
 from wearwatch.engine import ordering
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.batch import Batch
+from wearwatch.engine.diagnosis import Report
 from wearwatch.engine.health import health_of
 from wearwatch.engine.intake import HourMeter
 from wearwatch.engine.rejections import Cause, Refusal
@@ -15,7 +16,7 @@ from wearwatch.ingest.inputs import Event, Input, Sample
 from wearwatch.ingest.readings import AGE, Readings
 
 # None stands for the end of the time for joining or averaging readings.
-Queue: TypeAlias = deque[tuple[int, Input | None]]
+Queue: TypeAlias = deque[tuple[int, Input | Report | None]]
 
 
 def metered_run(asset: Asset, meter: HourMeter, queue: Queue, batch: Batch) -> Run | None:

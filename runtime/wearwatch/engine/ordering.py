@@ -59,7 +59,7 @@ def judge_behind(order: SampleOrder, sample: Sample) -> Behind:
         return Behind.REPEAT
     if not (order.fallen and sample.age > order.fallen[-1].age):
         order.fallen = []
-    order.fallen.append(sample)
+    order.fallen.append(msgspec.structs.replace(sample, waveforms=None))
     order.late_in_a_row += 1
     verdict, proof = _meaning_of(order, order.fallen[0])
     if len(order.fallen) >= proof:

@@ -3,6 +3,7 @@
 import msgspec
 
 from wearwatch.alerts.lifecycle import Concern
+from wearwatch.engine.diagnosis import flaws_in_words
 from wearwatch.engine.groups import Group
 from wearwatch.engine.mission_watch import silence_concern
 from wearwatch.engine.state import AssetState
@@ -66,6 +67,8 @@ def _faults_of_detectors(state: AssetState, known: Faults = ()) -> Faults:
 def _trouble(state: AssetState, group: Group) -> tuple[str, str] | None:
     notice, estimate = state.notice, state.latest
     if not (notice and notice.subject == "internal"):
+        if state.flaws and not silence(state):  # They are the cause of whatever the models miss.
+            return "waveform", flaws_in_words(state)
         if doubted := doubt(state):
             return doubted
         if state.watches and _faults_of_detectors(state):

@@ -2,9 +2,10 @@
 
 import msgspec
 
-from wearwatch.engine import assembly, ordering
+from wearwatch.engine import assembly, diagnosis, ordering
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.batch import Batch
+from wearwatch.engine.diagnosis import Report
 from wearwatch.engine.events import take_event
 from wearwatch.engine.metering import Queue, metered_run
 from wearwatch.engine.ordering import Behind
@@ -54,19 +55,25 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
     return None
 
 
-def _take_other(asset: Asset, position: int, item: Input | None, queue: Queue, batch: Batch) -> None:
+def _take_other(asset: Asset, position: int, item: Input | Report | None, queue: Queue, batch: Batch) -> None:
     scan, policy = asset.state.scan, asset.group.policy.sampling
     if isinstance(item, Offline) and not (scan and scan.source == item.source):
         return
     if isinstance(item, Command):
         _take_command(asset, position, item, batch)
+    elif isinstance(item, Report):
+        _take_report(asset, position, item, batch)
     elif (
         scan
         and scan.changed
         and (not isinstance(item, Readings) or assembly.begins_next_scan(scan, item, policy, batch.now))
     ):
         queue.appendleft((position, item))
-        _close_scan(asset, position, assembly.close_scan(asset.name, scan), queue, batch)
+        listener = asset.group.listener
+        lacks_waveform = listener and listener.sets_pace and not listener.has_derived(scan.changed)
+        readings = assembly.close_scan(asset.name, scan)
+        if not (lacks_waveform and (not asset.meter or asset.meter.runs(readings.values))):
+            _close_scan(asset, position, readings, queue, batch)
     elif isinstance(item, Readings):
         _take_readings(asset, position, item, queue, batch)
     elif isinstance(item, Sample) and _goes_by_time(asset, item):
@@ -78,6 +85,15 @@ def _take_other(asset: Asset, position: int, item: Input | None, queue: Queue, b
     elif item is not None:
         assembly.forget_values(asset.state)
         asset.state.stale = asset.group.reads_sensors
+        batch.add(position, asset.settle(batch.now))
+
+
+def _take_report(asset: Asset, position: int, report: Report, batch: Batch) -> None:
+    diagnosis.take(asset.state, report)
+    if report.is_stopped and not ordering.is_older(asset.state.order, report.ts):
+        ts = None if (report.ts or 0.0) > batch.latest_ts else report.ts
+        batch.add(position, asset.note_running(False, ts, batch.now))
+    elif report.stands_alone:
         batch.add(position, asset.settle(batch.now))
 
 

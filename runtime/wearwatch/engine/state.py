@@ -12,6 +12,8 @@ from wearwatch.messages import Movement
 from wearwatch.sensors.contract import Baseline
 from wearwatch.sensors.distribution import LifeDistribution
 from wearwatch.sensors.faults import Faults
+from wearwatch.signals.findings import Line
+from wearwatch.signals.waveform import Flaw
 
 
 class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
@@ -147,6 +149,25 @@ class Tally(msgspec.Struct, omit_defaults=True):
     due_at: float | None = None  # When the daemon's clock makes a sample of them.
 
 
+class Held(NamedTuple):
+    """A scalar that waits for the next waveform. The times are the data's, or else the daemon's."""
+
+    value: float
+    at: float
+    good_until: float
+
+
+class StandingFinding(msgspec.Struct):
+    line: Line
+    is_confirmed: bool = False  # By a second snapshot.
+    snapshots_ago: int = 0
+
+
+class StandingFlaw(msgspec.Struct):
+    flaw: Flaw
+    snapshots_ago: int = 0
+
+
 class AssetState(msgspec.Struct, omit_defaults=True):
     age: float | None = None
     ts: float | None = None  # The latest time in the data.
@@ -181,6 +202,9 @@ class AssetState(msgspec.Struct, omit_defaults=True):
     tally: Tally | None = None
     stopped: bool = False
     part_of: tuple[str, str] | None = None  # The machine, and this component's name in it.
+    held: dict[str, Held] = {}
+    findings: dict[str, StandingFinding] = {}  # This and the flaws are by channel.
+    flaws: dict[str, StandingFlaw] = {}
 
     @property
     def latest(self) -> Estimate | None:

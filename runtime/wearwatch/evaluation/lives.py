@@ -72,7 +72,9 @@ def _cut_for(
             raise InputError(f"The model was trained with another --{name}, which it carries. Leave it out.")
     merged = replace(rules, running=rules.running or carried.running, every=rules.every or carried.every)
     # A model that counts its own ages goes by the dates, wherever the file has any.
-    layout = replace(layout, by_date=bool(carried.usual_step) and not layout.age_column)
+    layout = replace(
+        layout, by_date=bool(carried.usual_step) and not layout.age_column, analyser=group.analyser
+    )
     export, merged = _read(group, paths, layout, rules, merged, readings)
     is_carried = carried.usual_step and (merged.running, merged.every) == (carried.running, carried.every)
     intake = carried if is_carried and not export.has_own_ages else intake_for(export, merged)

@@ -44,7 +44,7 @@ def read_for(group: Group, paths: Sequence[Path], layout: Layout, also: Sequence
         prognoser_of(group)
     leading = Prognoser if group.prognoser else Detector
     manifest = next(own.bundle.manifest for own in group.models if isinstance(own.logic, leading))
-    layout = replace(layout, needs_age=group.step_without_age is None)
+    layout = replace(layout, needs_age=group.step_without_age is None, analyser=group.analyser)
     histories = read_histories(
         paths,
         layout,

@@ -39,7 +39,7 @@ def streamed_health(
     rules = _with_those_of(reader.intake, rules)
     export = read_export(
         paths,
-        replace(layout, needs_age=False, by_date=group.counts_age),
+        replace(layout, needs_age=False, by_date=group.counts_age, analyser=group.analyser),
         rules,
         readings=group.readings,
         usual_columns=next(

@@ -7,6 +7,7 @@ import msgspec
 
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.readings import Offline, Readings
+from wearwatch.signals.waveform import Waveform
 
 
 class Sample(msgspec.Struct, frozen=True, gc=False):
@@ -15,6 +16,7 @@ class Sample(msgspec.Struct, frozen=True, gc=False):
     values: dict[str, float]  # NaN for a reading that is known to be missing.
     ts: float | None = None
     retained: bool = False  # From the broker's store, so it may have been seen before.
+    waveforms: dict[str, Waveform] | None = None  # By channel. Each is NaN in `values`.
 
 
 class EventType(StrEnum):

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from datetime import UTC, tzinfo
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import msgspec
+
+from wearwatch.signals.waveform import Waveform
 
 AGE = "age"
 
@@ -21,6 +23,7 @@ class Readings(msgspec.Struct, frozen=True):
     source: str = (
         ""  # ...and with no limit if they come from a gateway, named here, whose end will be announced.
     )
+    waveforms: dict[str, Waveform] | None = None  # As in a `Sample`.
 
 
 class Offline(msgspec.Struct, frozen=True):
@@ -32,7 +35,7 @@ class Offline(msgspec.Struct, frozen=True):
 
 class Tag(NamedTuple):
     name: str
-    value: float
+    value: Any  # A number, or a waveform as it was sent.
     ts: float | None = None
 
 

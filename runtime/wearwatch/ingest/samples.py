@@ -12,12 +12,14 @@ from wearwatch.ingest.inputs import Sample
 from wearwatch.ingest.numbers import is_missing
 from wearwatch.ingest.readings import AGE, InputConfig, Names, Readings, Tag, scans
 from wearwatch.ingest.times import EARLIEST, LATEST
+from wearwatch.ingest.waveforms.payloads import is_waveform, waveforms_in
 from wearwatch.limits import (
     MAX_NAME_LENGTH,
     MAX_PAYLOAD_BYTES,
     MAX_READINGS_PER_SAMPLE,
     MAX_SAMPLES_PER_MESSAGE,
 )
+from wearwatch.signals.waveform import LEAST_POINTS
 
 _EXAMPLE = '{"age": 31, "values": {"s2": 641.8}}'
 _TAG_EXAMPLE = '{"id": "s2", "v": 641.8}'
@@ -60,13 +62,17 @@ class SampleReader:
         name, text = self._names.ours(sensor), payload[:80].decode("utf-8-sig", "replace").strip()
         if text and (is_missing(text) or not math.isnan(payloads.number(text))) and len(payload) <= 80:
             tag = Tag(name, payloads.number(text))
-        elif isinstance(data := payloads.decode(payload, "641.8"), dict):
+        elif is_waveform(data := payloads.decode(payload, "641.8")) and not _is_few(data):
+            fields = payloads.fields(data, "") if isinstance(data, dict) else {}
+            tag = self._tag(fields | {"id": sensor, "v": data})
+        elif isinstance(data, dict):
             tag = self._tag(payloads.fields(data, _TAG_EXAMPLE) | {"id": sensor})
         elif isinstance(data, list):
             raise InputError(f"Expected one value such as 641.8, not {excerpt(data)}.")
         else:
             tag = Tag(name, payloads.number(data))
-        return Readings(asset, checked({name: tag.value}), tag.ts, retained, on_change=True)
+        values, waveforms = checked({name: payloads.number(tag.value)}), waveforms_in({name: tag.value})
+        return Readings(asset, values, tag.ts, retained, on_change=True, waveforms=waveforms)
 
     def _usual(self, asset: str, payload: bytes, retained: bool) -> list[Sample | Readings] | None:
         """The documented layout, ten times as fast. None leaves all else, errors too, to the general way."""
@@ -129,21 +135,26 @@ class SampleReader:
             raise InputError(f"A tag needs a name and a value, as in {_TAG_EXAMPLE}, not {excerpt(tag)}.")
         quality = quality.strip().casefold() if isinstance(quality, str) else quality
         is_good = quality is True or (isinstance(quality, int | str) and quality in self._good)
-        number = payloads.number(value) if is_good else math.nan
+        number = math.nan if not is_good else value if is_waveform(value) else payloads.number(value)
         return Tag(self._names.ours(payloads.text(name)), number, payloads.instant(ts, self._zone))
 
     def _input(self, asset: str, sent: dict[str, Any], ts: float | None, retained: bool) -> Sample | Readings:
         age = payloads.amount(sent, AGE)
         values = checked({name: payloads.number(value) for name, value in sent.items() if name != AGE})
+        waveforms = waveforms_in(sent)
         if self._config.on_change and (values or age is not None):
-            return Readings(
-                asset, values if age is None else values | {AGE: age}, ts, retained, on_change=True
-            )
+            values |= {} if age is None else {AGE: age}
+            return Readings(asset, values, ts, retained, on_change=True, waveforms=waveforms)
         if not values:
             raise InputError(f"The sample has no readings. Send {_EXAMPLE}.")
-        return (
-            Readings(asset, values, ts, retained) if age is None else Sample(asset, age, values, ts, retained)
-        )
+        if age is None:
+            return Readings(asset, values, ts, retained, waveforms=waveforms)
+        return Sample(asset, age, values, ts, retained, waveforms)
+
+
+def _is_few(data: object) -> bool:
+    """So short an array on a sensor's own topic is more likely a mistake than a waveform."""
+    return isinstance(data, list) and len(data) < LEAST_POINTS
 
 
 def checked(values: dict[str, float]) -> dict[str, float]:

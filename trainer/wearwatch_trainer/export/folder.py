@@ -29,6 +29,7 @@ from wearwatch.bundle import (
 from wearwatch.errors import InputError, RunError
 from wearwatch.ingest.intake import INTAKE_FILE
 from wearwatch.kinds import COMPONENTS, COMPONENTS_FILE
+from wearwatch.signals.recipe import RECIPE_FILE
 
 _PROBE_ROWS = 2
 
@@ -87,6 +88,10 @@ def write_bundle(
     files |= {name: _json(document) for name, document in (documents or {}).items()}
     if training and training.intake:
         files[INTAKE_FILE], format_version = _json(training.intake), max(format_version, 3)
+    if any("leeway" in arrays for arrays in (tables or {}).values()):
+        format_version = max(format_version, 4)  # An older guard cannot read such limits.
+    if training and training.waveforms:
+        files[RECIPE_FILE], format_version = _json(training.waveforms), max(format_version, 4)
     manifest = Manifest(
         format_version=format_version,
         kind=kind,

@@ -8,10 +8,12 @@ from wearwatch.errors import InputError, excerpt, suggestion
 from wearwatch.ingest.cells import NoRowsError
 from wearwatch.ingest.folders import files_in, natural_order
 from wearwatch.ingest.histories.columns import Request, Roles
-from wearwatch.ingest.histories.naming import sources_of
+from wearwatch.ingest.histories.deriving import Deriving
+from wearwatch.ingest.histories.naming import Source, sources_of
 from wearwatch.ingest.histories.one_asset import history_of
 from wearwatch.ingest.histories.one_file import FileRead, read_file
 from wearwatch.ingest.histories.pace import refuse_too_many
+from wearwatch.ingest.histories.recordings import find_recordings
 from wearwatch.ingest.histories.records import Histories, History, Layout
 from wearwatch.ingest.histories.stretches import Stretch
 from wearwatch.ingest.histories.timelines import OverlapError
@@ -32,9 +34,26 @@ def read_histories(
     `readings` are the columns or tags that a model needs; without it, all that hold numbers are read.
     `usual_columns` and `usual_unit` are those of the model's training data.
     """
+    if not paths:
+        raise InputError("No file was given. Name a file or a folder of sensor readings.")
     wanted = None if readings is None else tuple(dict.fromkeys(readings))
     request, notes = Request(layout or Layout(), wanted, usual_columns or {}, usual_unit), Notes()
-    files = _read_files(paths, request, notes)
+    sources = sources_of(files_in(paths, notes), request.layout.asset_from_name)
+    recordings, sources = find_recordings(sources, request.layout, wanted, notes)
+    if not recordings:
+        histories = _joined(_read_files(sources, paths, request, notes), paths[0], request, notes)
+    else:
+        deriving = Deriving(recordings, request)
+        files = [
+            *deriving.files(notes),
+            *_read_files(sources, paths, deriving.request, notes, may_be_none=True),
+        ]
+        histories = deriving.with_readings(_joined(files, paths[0], deriving.request, notes), notes)
+    notes.tell()
+    return histories
+
+
+def _joined(files: Sequence[FileRead], path: Path, request: Request, notes: Notes) -> Histories:
     roles = _shared_roles(files)
     names = _all_names(files, request, notes)
     spelt = {column_key(name): name for name in names}
@@ -56,26 +75,29 @@ def read_histories(
         apart = [replace(own, asset=f"{own.source.name}:{own.asset}") for own in stretches]
         assets = _assets(apart, names, roles, request, notes)
     if roles.is_dated and request.layout.needs_age:
-        notes.add("it has dates but no ages, so each asset counts as new at its first row.", paths[0])
-    if wanted == ():
+        notes.add("it has dates but no ages, so each asset counts as new at its first row.", path)
+    if request.wanted == ():
         names, assets = (), tuple(replace(own, readings=own.readings[:, :0]) for own in assets)
-    notes.tell()
     failed = roles.failed if all(file.roles.failed for file in files) else None
     return Histories(names, assets, roles.unit, roles.asset, roles.age or "", roles.is_dated, failed)
 
 
-def _read_files(paths: Sequence[Path], request: Request, notes: Notes) -> list[FileRead]:
+def _read_files(
+    sources: Sequence[Source],
+    paths: Sequence[Path],
+    request: Request,
+    notes: Notes,
+    *,
+    may_be_none: bool = False,
+) -> list[FileRead]:
     files = []
-    sources = sources_of(files_in(paths, notes), request.layout.asset_from_name)
     for source in sources:
         try:
             files.append(read_file(source, request, notes))
         except NoRowsError:
-            if source.path in paths or (not files and source is sources[-1]):
+            if source.path in paths or (not (files or may_be_none) and source is sources[-1]):
                 raise
             notes.add("passed over, as it has no rows.", source.path)
-    if not files:
-        raise InputError("No file was given. Name a file or a folder of sensor readings.")
     return files
 
 

@@ -36,7 +36,10 @@ class _Sensor(NamedTuple):
 
 
 def read_file(source: Source, request: Request, notes: Notes) -> FileRead:
-    table = with_names(read_table(source.path, notes), request, notes)
+    return cut_table(source, with_names(read_table(source.path, notes), request, notes), request, notes)
+
+
+def cut_table(source: Source, table: Table, request: Request, notes: Notes) -> FileRead:
     roles = find_roles(table, request, notes)
     if source.tag:
         table, roles = with_sensor_named(table, roles, source.tag)

@@ -1,11 +1,16 @@
 """Sensor histories, and what a user says of the files that hold them."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from wearwatch.arrays import Floats, Ints
 from wearwatch.ingest.inputs import Sample
 from wearwatch.ingest.times import DateOrder
+from wearwatch.ingest.waveforms.options import WaveformLayout
+from wearwatch.signals.analyser import Analyser
+from wearwatch.signals.recipe import Recipe
+from wearwatch.signals.waveform import Waveform
 
 _ROWS_AT_ONCE = 2_000  # Python's floats take four times the memory of an array's.
 
@@ -30,6 +35,13 @@ class Layout:
     missing: tuple[str, ...] = ()  # Further words or numbers that stand for no reading.
     asset_from_tag: str | None = None  # A pattern, such as "{asset}.{tag}".
     asset_from_name: str | None = None  # A pattern for file names, such as "pump_{asset}_*".
+    waveforms: WaveformLayout = field(default_factory=WaveformLayout)
+    analyser: Analyser | None = None  # That of the model which the files are read for.
+    keeps_snapshots: bool = False  # Beside their readings: see `Histories.snapshots`.
+    keeps_unusable: bool = False  # Those too, so that the engine sees what the daemon would.
+
+    def as_sent(self) -> "Layout":
+        return replace(self, keeps_snapshots=True, keeps_unusable=True)
 
 
 @dataclass(frozen=True)
@@ -53,6 +65,9 @@ class Histories:
     age_column: str = "age"  # Empty where the rows were counted.
     is_dated: bool = False  # The ages are only the time since each asset's first row.
     failed_column: str | None = None  # With none, that a life failed is an assumption.
+    recipe: Recipe | None = None  # How some of the readings were made from waveforms.
+    # Where they are kept, each channel has a column of its name, which holds places in this.
+    snapshots: Sequence[Waveform] = ()
 
     @property
     def columns(self) -> dict[str, str]:
@@ -67,6 +82,25 @@ class Histories:
         return replace(self, assets=assets, time_unit=unit)
 
     def samples(self, history: History) -> Iterator[Sample]:
+        """With waveforms in place of their readings, where those were kept."""
+        samples = self._scalar_samples(history)
+        return map(self._with_waveforms, samples) if self.snapshots else samples
+
+    def _with_waveforms(self, sample: Sample) -> Sample:
+        assert self.recipe is not None
+        derived, channels = set(self.recipe.names), self.recipe.channels
+        places = {
+            name: own for name, own in sample.values.items() if name in channels and not math.isnan(own)
+        }
+        values = {
+            name: own for name, own in sample.values.items() if name not in derived and name not in channels
+        }
+        waveforms = {name: self.snapshots[int(place)] for name, place in places.items()}
+        return Sample(
+            sample.asset, sample.age, values | dict.fromkeys(places, math.nan), sample.ts, False, waveforms
+        )
+
+    def _scalar_samples(self, history: History) -> Iterator[Sample]:
         for start in range(0, len(history.ages), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             ages = history.ages[rows].tolist()

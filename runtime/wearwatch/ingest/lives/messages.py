@@ -40,7 +40,7 @@ def messages_of(
         if None not in earlier:  # As in training, a life whose start is not known counts from its first row.
             yield clock[0], Event(history.asset, EventType.USAGE, 0.0, float(clock[0]))
         samples = zip(export.telemetry.samples(history), clock.tolist(), strict=True)
-        rows = (Readings(own.asset, own.values, ts) for own, ts in samples)
+        rows = (Readings(own.asset, own.values, ts, waveforms=own.waveforms) for own, ts in samples)
     events = sorted((cue for own in later for cue in _events_of(export, history, own)), key=itemgetter(0))
     timed: Iterator[tuple[float, Input]] = zip(clock.tolist(), rows, strict=True)
     yield from heapq.merge(timed, events, key=itemgetter(0))
@@ -73,4 +73,4 @@ def _since_renewal(export: Export, history: History, renewals: list[Renewal]) ->
     lives = np.maximum(np.searchsorted(times, clock), np.searchsorted(times, clock[0], side="right"))
     ages = history.ages - np.concatenate([[0.0], counters])[lives]
     for sample, age in zip(export.telemetry.samples(history), ages.tolist(), strict=True):
-        yield Sample(sample.asset, age, sample.values, sample.ts)
+        yield structs.replace(sample, age=age)

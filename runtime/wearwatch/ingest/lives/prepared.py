@@ -16,6 +16,7 @@ from wearwatch.ingest.histories import Histories, History
 from wearwatch.ingest.intake import Intake
 from wearwatch.ingest.lives.records import Fleet, Life, Outcome
 from wearwatch.ingest.tables import column_key
+from wearwatch.signals.recipe import Recipe
 
 _OWN_COLUMNS = ("asset", "age", "failed")
 _ROWS_AT_ONCE = 20_000
@@ -36,6 +37,7 @@ class Sidecar(msgspec.Struct, frozen=True, kw_only=True):
     readings: dict[str, str]  # Heading in the file -> name in the telemetry.
     components: tuple[str, ...]
     lives: dict[str, Origin]  # By their names in the file.
+    waveforms: Recipe | None = None
 
 
 def sidecar_path(path: Path) -> Path:
@@ -58,6 +60,7 @@ def write_prepared(fleet: Fleet, out: Path) -> None:
         readings=dict(zip(headings, frame.names, strict=True)),
         components=fleet.components,
         lives={name: Origin(life.machine, life.outcome, life.component) for name, life in lives.items()},
+        waveforms=frame.recipe,
     )
     drafts = {path: path.with_name(f".{path.name}.{os.getpid()}") for path in (out, sidecar_path(out))}
     try:
@@ -122,5 +125,6 @@ def prepared_fleet(path: Path, sidecar: Sidecar, histories: Histories) -> Fleet:
         assets=(),
         asset_column=sidecar.asset_column,
         age_column=sidecar.age_column,
+        recipe=sidecar.waveforms,
     )
     return Fleet(tuple(lives), frame, sidecar.intake, sidecar.components)

@@ -1,0 +1,1 @@
+"""Waveforms as files and messages hold them."""
