@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,11 +10,11 @@ import msgspec
 import typer
 
 from wearwatch.cli import common
-from wearwatch.cli.options import Reading, with_option_sets
+from wearwatch.cli.joining import Joining
+from wearwatch.cli.options import Costs, Reading, with_option_sets
+from wearwatch.cli.recovery_tables import FRACTION, print_fleet, print_prospect
 from wearwatch.cli.training import Job
 from wearwatch.errors import InputError
-from wearwatch.messages import Health
-from wearwatch.units import spoken
 
 if TYPE_CHECKING:
     from wearwatch.decisions.recovery.outcome import Outcomes, Prospect
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_FRACTION = "fraction of life when new"
+_NO_LOG = Joining()
 _Span = Annotated[
     str | None,
     typer.Option(metavar="LOW,HIGH", help="A uniform prior. Default: the paper's, scaled to the bounds."),
@@ -72,6 +73,9 @@ def train_recovery(
         list[str] | None,
         typer.Option(metavar="WORD=EVENT", help="What a word in the log means. May be repeated."),
     ] = None,
+    component: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Learn from the log's repairs of this component.")
+    ] = None,
     reading: Reading,
     job: Job,
 ) -> None:
@@ -80,6 +84,8 @@ def train_recovery(
         raise InputError(
             "Sensor histories need both --events and --model. --new-life is for a table of repairs."
         )
+    if component and not events:
+        raise InputError("--component chooses rows of a log. Give that with --events.")
     with job.started():
         from wearwatch_trainer import recovery
         from wearwatch_trainer.recovery.from_histories import pairs_from_files
@@ -89,7 +95,7 @@ def train_recovery(
             lower, upper, mean_prior, sd_prior, draws, repeat_factor, life_spread
         )
         if events and model:
-            pairs = pairs_from_files(files, reading.layout, events, means or (), model)
+            pairs = pairs_from_files(files, reading.layout, events, means or (), model, component)
         else:
             pairs = read_pairs(files, 1.0 if new_life is None else new_life)
         recoveries = recoveries_of(pairs, settings)
@@ -117,6 +123,7 @@ def train_recovery(
     job.tell(manifest, in_words, pairs=pairs)
 
 
+@with_option_sets(without=("failed_column", "ignore", "known_starts", "ran_to_failure"))
 def plan_repair(
     files: Annotated[
         list[Path] | None,
@@ -143,34 +150,54 @@ def plan_repair(
     time_unit: common.TimeUnit = None,
     date_order: common.DateOrderOption = None,
     as_json: common.AsJson = False,
+    failure_cost: Annotated[
+        float | None,
+        typer.Option(help="What a failure costs, with its replacement. Default: 10 replacements."),
+    ] = None,
+    lead_time: common.LeadTime = None,
+    joining: Joining = _NO_LOG,
 ) -> None:
-    """Predict the life after a repair before it is done, and weigh it against a replacement."""
+    """Choose between repairing, replacing and doing nothing yet, by what each costs in the long run."""
     from wearwatch.evaluation.predictions import last_health, read_for
+    from wearwatch.evaluation.streams import needs_stream, streamed_health
     from wearwatch.ingest.histories import Layout
 
     if bool(files) == (before is not None):
         raise InputError(
             "Give either sensor histories or --before, such as --before 0.2 for a fifth of a life left."
         )
-    group, outcomes = _group(config_file, models or [], repair_cost, replacement_cost)
+    group, outcomes = _group(
+        config_file, models or [], repair_cost, Costs(lead_time, replacement_cost, failure_cost)
+    )
     if before is not None:
-        unit = time_unit or (_FRACTION if new_life is None else "time unit")
+        if joining != _NO_LOG:
+            raise InputError(
+                "The options about logs and exports go with sensor histories, not with --before."
+            )
+        unit = time_unit or (FRACTION if new_life is None else "time unit")
         prospect = _stated(
             outcomes, group, (before, before_sd or 0.0), new_life, life_spread, earlier_repairs, unit
         )
-        (common.print_json if as_json else _print_one)(prospect)
+        if as_json:
+            common.print_json(prospect)
+        else:
+            print_prospect(prospect, group.policy.maintenance)
         return
     if earlier_repairs or (before_sd, new_life, life_spread) != (None, None, None):
         raise InputError(
             "--before-sd, --new-life, --life-spread and --earlier-repairs go with --before. With histories, the "
             "model of remaining life tells them."
         )
-    histories = read_for(group, files or [], Layout(asset_column, age_column, None, time_unit, date_order))
-    _print_fleet(last_health([group], histories), group.unit, as_json)
+    layout = Layout(asset_column, age_column, None, time_unit, date_order)
+    if needs_stream(group, joining.rules):
+        healths = list(streamed_health(group, files or [], layout, joining.rules, last=True))
+    else:
+        healths = last_health([group], read_for(group, files or [], layout))
+    print_fleet([own for own in healths if "repair" in own.sections], group.unit, as_json)
 
 
 def _group(
-    config_file: Path | None, models: list[str], repair_cost: float | None, replacement_cost: float | None
+    config_file: Path | None, models: list[str], repair_cost: float | None, costs: Costs
 ) -> tuple["Group", "Outcomes"]:
     from wearwatch.config import load_groups, read_config
     from wearwatch.decisions.policy import MaintenancePolicy
@@ -180,28 +207,30 @@ def _group(
 
     groups = load_groups(read_config(config_file), models) if models or config_file else []
     found = [
-        (group, own) for group in groups for own in group.monitors.values() if isinstance(own, RepairMonitor)
+        (group, own.logic) for group in groups for own in group.models if isinstance(own.logic, RepairMonitor)
     ]
     if len(found) != 1:
         raise InputError(
             "Give one recovery model, such as --model recovery-example. `train recovery` makes one."
         )
-    (group, monitor), costs = found[0], msgspec.structs.asdict(found[0][0].policy.maintenance)
-    if repair_cost is not None and replacement_cost is None and config_file is None and repair_cost > 1:
+    (group, monitor), policy = found[0], found[0][0].policy.maintenance
+    if repair_cost is not None and costs.replacement_cost is None and config_file is None and repair_cost > 1:
         raise InputError(
             "--repair-cost is above the default --replacement-cost of 1. Give both, in one currency."
         )
+    if costs.replacement_cost and costs.replacement_cost > 0 and costs.failure_cost is None:
+        # A configuration's figure stands where it can. The default is a multiple of the replacement's.
+        stands = config_file and policy.failure_cost >= costs.replacement_cost
+        in_step = costs.replacement_cost * policy.failure_cost / policy.replacement_cost
+        costs = costs if stands else replace(costs, failure_cost=in_step)
+    policy = costs.applied_to(policy)
     if repair_cost is not None:
-        costs["repair_cost"] = repair_cost
-    if replacement_cost is not None:  # The cost of a failure plays no part, but may not lie below it.
-        costs |= {
-            "replacement_cost": replacement_cost,
-            "failure_cost": max(costs["failure_cost"], replacement_cost),
-        }
-    policy = msgspec.structs.replace(
-        group.policy, maintenance=convert(costs, MaintenancePolicy, "The options")
-    )
-    return Group(group.models, policy), monitor.outcomes
+        policy = convert(
+            msgspec.structs.asdict(policy) | {"repair_cost": repair_cost}, MaintenancePolicy, "The options"
+        )
+    if not math.isfinite(policy.failure_cost + (policy.repair_cost or 0.0)):
+        raise InputError("The costs must be finite numbers.")
+    return Group(group.models, msgspec.structs.replace(group.policy, maintenance=policy)), monitor.outcomes
 
 
 def _stated(
@@ -234,64 +263,3 @@ def _stated(
     life = LifeDistribution.from_quantiles(quantiles, math.inf, np.array([mean]))
     spread = getattr(group.prognoser, "life_spread", None)
     return outcomes.prospect(life, whole, spread, repairs, group.policy.maintenance, unit)
-
-
-def _print_one(prospect: "Prospect") -> None:
-    life, recovery, repair, replace = (
-        prospect.life_after,
-        prospect.recovery,
-        prospect.repair,
-        prospect.replace,
-    )
-    assert life and repair and replace
-    rows = [
-        (name, own.mean, own.p05, own.p50, own.p95)
-        for name, own in (("recovery", recovery), ("life after", life))
-    ]
-    common.print_table(f"After a repair (unit: {life.unit})", ("", "mean", "5%", "50%", "95%"), rows)
-    options = [
-        (name, own.life_gained, own.cost, own.cost_per_life)
-        for name, own in (("repair", repair), ("replace", replace))
-    ]
-    common.print_table(None, ("", "life gained", "cost", "cost per unit gained"), options)
-    common.say(f"A repair is the better buy if it costs less than {prospect.break_even_cost:g}.")
-    if prospect.choice is None:
-        common.say("Pass --repair-cost and --replacement-cost for a choice.")
-    elif prospect.choice != "repair" and (repair.cost or 0) < (prospect.break_even_cost or 0):
-        common.say("Choice: replace, as a repair may not outlast the lead time.")
-    else:
-        common.say(f"Choice: {prospect.choice}.")
-
-
-def _print_fleet(healths: list[Health], unit: str, as_json: bool) -> None:
-    if as_json:
-        assets = [
-            {"asset": own.asset, "age": own.age, "status": own.status, "rul": own.rul}
-            | msgspec.structs.asdict(own.sections["repair"])
-            for own in healths
-        ]
-        common.print_json({"assets": assets})
-        return
-    rows = []
-    for health in healths:
-        prospect = health.sections["repair"]
-        life, mark = prospect.life_after, "+" if prospect.life_after.capped else ""
-        now = f"{spoken(health.rul.mean)}{mark}" if health.rul else None
-        after = (f"{spoken(life.mean)}{mark}", f"{spoken(life.p05)} to {spoken(life.p95)}")
-        costs = (prospect.repair.cost_per_life, prospect.replace.cost_per_life)
-        rows.append((health.asset, health.age, health.status.value, now, *after, *costs, prospect.choice))
-    common.print_table(
-        f"If the work were done now (unit: {unit}). A + means 'at least'. Costs are for each {unit} gained.",
-        (
-            "asset",
-            "age",
-            "status",
-            "life now",
-            "after a repair",
-            "90% interval",
-            "repair",
-            "replace",
-            "choice",
-        ),
-        rows,
-    )

@@ -38,6 +38,8 @@ def restarted(engine, policy=None):
         (AbortPolicy(rule=AbortRule.REMAINING_LIFE), 80),
         (AbortPolicy(rule=AbortRule.REMAINING_LIFE, margin=10), 70),
         (AbortPolicy(rule=AbortRule.DECAYING_THRESHOLD, margin=20), 60),
+        (AbortPolicy(rule=AbortRule.EXPECTED_COST), 75.34),
+        (AbortPolicy(rule=AbortRule.EXPECTED_COST, turn_back=5, delay_cost=9), 77.42),
     ],
 )
 def test_each_rule_lets_a_mission_start_up_to_the_published_endurance(policy, longest):

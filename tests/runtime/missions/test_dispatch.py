@@ -3,8 +3,11 @@
 import msgspec
 import pytest
 
-from tests.support.gauge import gauge_engine, wearing
+from tests.support.gauge import gauge_engine, gauge_group, wearing
 from wearwatch.clients.fleet import FleetRow
+from wearwatch.decisions.abort import AbortPolicy, AbortRule
+from wearwatch.decisions.policy import Policy
+from wearwatch.engine import Engine
 from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import Event, EventType, Sample
 from wearwatch.ingest.settings import convert
@@ -66,6 +69,21 @@ def start(asset, mission="M1", length=60):
 
 def end(asset):
     return Event(asset, EventType.MISSION_END)
+
+
+def test_an_abort_by_expected_cost_gives_its_figures_and_is_handed_over():
+    base = Base(a=30, b=100)
+    policy = AbortPolicy(rule=AbortRule.EXPECTED_COST, abort_cost=500, failure_cost=9_000, turn_back=5)
+    base.engine = Engine(
+        [gauge_group(Policy(abort=policy))], {name: base.engine.state(name) for name in "ab"}
+    )
+    assert base.turn(start("a")) == {"a": "b"}
+    (abort,) = base.aborts()
+    assert (abort.evidence["cost_to_go_on"], abort.evidence["cost_to_abort"]) == (
+        pytest.approx(1_000, abs=5),
+        500,
+    )
+    assert "2 times as much as aborting now" in abort.message
 
 
 def test_the_only_stand_in_goes_to_the_dearer_mission_and_the_other_waits():

@@ -43,6 +43,15 @@ def test_the_recoveries_are_found_with_any_prognostic_model(histories, tmp_path,
     assert "line 4: left out" in caplog.text
 
 
+def test_the_repairs_of_one_component_are_learned_from_when_it_is_named(histories, tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text("asset,age,event,component\na,100,repair,wiper\na,190,repair,Seal\na,340,repair,seal\n")
+    pairs = pairs_from_files([histories], Layout(), log, (), "hsmm-example", "seal")
+    assert [pair.recovery for pair in pairs] == pytest.approx([0.8, 0.55], abs=0.08)
+    with pytest.raises(InputError, match="names no component 'sael'"):
+        pairs_from_files([histories], Layout(), log, (), "hsmm-example", "sael")
+
+
 def test_a_log_by_date_in_a_plants_own_words_and_a_failure_before_the_repair(histories, tmp_path):
     when = format_instant(NEW + 190 * DAY)
     log = f"asset,date,event\na,{when},failure\na,{when},ZM02\na,{format_instant(NEW + 340 * DAY)},ZM02\n"

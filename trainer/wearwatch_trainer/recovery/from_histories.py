@@ -13,7 +13,7 @@ from wearwatch.errors import InputError, excerpt, suggestion
 from wearwatch.evaluation.predictions import prognoser_of, read_for
 from wearwatch.ingest.event_rows import Entry, LogFile, LogLayout, Row, read_log_file
 from wearwatch.ingest.histories import Histories, History, Layout
-from wearwatch.ingest.tables import read_table
+from wearwatch.ingest.tables import column_key, read_table
 from wearwatch.kinds import load_model
 from wearwatch.sensors.contract import Prognoser, advance_runs
 from wearwatch.units import conversion_factor
@@ -33,29 +33,39 @@ class Repair:
 
 
 def pairs_from_files(
-    paths: Sequence[Path], layout: Layout, events: Path, means: Sequence[str], model: str
+    paths: Sequence[Path],
+    layout: Layout,
+    events: Path,
+    means: Sequence[str],
+    model: str,
+    component: str | None = None,
 ) -> list[Pair]:
-    """`means` are a plant's own words for events, each as WORD=EVENT."""
+    """`means` are a plant's own words for events, each as WORD=EVENT. Rows of `component` count as the asset's."""
     group = Group([load_model(model)])
     histories = read_for(group, paths, layout)
     meanings = {word: event for word, _, event in (own.rpartition("=") for own in means)}
     asset_column = layout.asset_column and read_table(events).find(layout.asset_column)
     log_layout = LogLayout(asset_column or None, date_order=layout.date_order, meanings=meanings)
-    return pairs_from(prognoser_of(group), histories, _read_repairs(events, histories, log_layout))
+    return pairs_from(prognoser_of(group), histories, _read_repairs(events, histories, log_layout, component))
 
 
-def _read_repairs(path: Path, histories: Histories, layout: LogLayout) -> dict[str, list[Repair]]:
+def _read_repairs(
+    path: Path, histories: Histories, layout: LogLayout, component: str | None
+) -> dict[str, list[Repair]]:
     """Each asset's repairs in order. A log by date is matched to the histories' own times."""
     file, known = read_log_file(path, layout), {history.asset: history for history in histories.assets}
     repairs: dict[str, list[Repair]] = {}
     failed: set[str] = set()
+    named = {column_key(row.component): row.component for row in file.rows if row.component}
+    if component and column_key(component) not in named:
+        raise InputError(f"{path} names no component '{component}'. {suggestion(component, named.values())}")
     for row in sorted(file.rows, key=lambda row: (row.when, row.entry)):
         asset = next(iter(known)) if len(known) == 1 and row.asset == "asset" else row.asset
         if row.entry is Entry.RESTORED and asset not in known:
             raise InputError(
                 f"{row.place}: asset {excerpt(asset)} has no sensor history. {suggestion(asset, known)}"
             )
-        if row.component is not None or asset not in known:
+        if (row.component and column_key(row.component) != column_key(component or "")) or asset not in known:
             continue
         age, own = _age_of(row, file, known[asset], histories.time_unit), repairs.setdefault(asset, [])
         if row.entry is Entry.FAILURE:
@@ -70,8 +80,10 @@ def _read_repairs(path: Path, histories: Histories, layout: LogLayout) -> dict[s
             )
     if not any(repairs.values()):
         raise InputError(
-            f"{path} has no 'repair' event of a whole asset. If it has another word for one, "
-            "pass --means WORD=restored."
+            f"{path} has no 'repair' event of {component or 'a whole asset'}. If it has another word for one, pass "
+            "--means WORD=restored."
+            + " For those of a component, pass --component."
+            * bool(named and not component)
         )
     return repairs
 

@@ -57,13 +57,12 @@ class Waits(NamedTuple):
 
     @classmethod
     def of(cls, life: LifeDistribution, risk_limit: float) -> Self:
+        # The last quantile stands for the whole upper tail, so to wait for it is to run to failure.
         used = np.concatenate([[0.0], life_used_up_to(life.quantiles)[0]])
-        length, risk = (
-            np.concatenate([[0.0], life.quantiles[0], [math.inf]]),
-            np.concatenate([[0.0], LEVELS, [1.0]]),
-        )
+        length = np.concatenate([[0.0], life.quantiles[0, :-1], [math.inf]])
+        risk = np.concatenate([[0.0], LEVELS[:-1], [1.0]])
         allowed = risk <= (1.0 if risk_limit == NO_RISK_LIMIT else risk_limit)
-        return cls(length[allowed], risk[allowed], np.append(used[-1] - used, 0.0)[allowed])
+        return cls(length[allowed], risk[allowed], (used[-1] - used)[allowed])
 
     def at(self, length: float) -> tuple[float, float]:
         """The risk and the life left. Past the last wait that is allowed, they are those of that one."""
@@ -73,6 +72,19 @@ class Waits(NamedTuple):
         pair = slice(upper - 1, upper + 1)
         risk, left = (float(np.interp(length, self.length[pair], own[pair])) for own in self[1:])
         return risk, left
+
+
+class Plan(NamedTuple):
+    wear_out: WearOut
+    cost_rate: float
+    due_in: float  # Infinite for running to failure.
+    life_left: float  # By then, on average.
+    saving: float  # Of a repair over a replacement, then.
+    pays: bool  # Against running to failure. Work that a risk limit calls for is taken to.
+    # What these cost over the cheapest work at its cheapest time.
+    repair_now: float
+    replace_now: float
+    run_to_failure: float
 
 
 @dataclass(frozen=True)
@@ -91,6 +103,28 @@ class LongRun:
     def next_recovery(self) -> float:
         return self.recovery * self.repeat_factor**self.repairs
 
+    def plan(self, repair_cost: float, waits: Waits, wear_out: WearOut | None, due_in: float | None) -> Plan:
+        """What is not given is chosen. An infinite `repair_cost` leaves only replacing."""
+        wear_out = wear_out or self._cheapest_wear_out(repair_cost, waits)
+        repair, replace = self._costs(repair_cost, wear_out, waits.risk, waits.life_left)
+        cheaper = np.minimum(repair, replace)
+        best = int(cheaper.argmin())
+        if due_in is None:
+            due_in, risk, left = (float(own[best]) for own in waits)
+        else:
+            risk, left = waits.at(due_in)
+        when_due = self._costs(repair_cost, wear_out, risk, left)
+        failing = min(self._costs(repair_cost, wear_out, 1.0, 0.0))
+        return Plan(
+            wear_out,
+            self.cost_rate(repair_cost, wear_out),
+            due_in,
+            left,
+            when_due[1] - when_due[0],
+            math.isfinite(waits.length[-1]) or (math.isfinite(due_in) and min(when_due) <= failing),
+            *(max(float(own - cheaper[best]), 0.0) for own in (repair[0], replace[0], failing)),
+        )
+
     def cost_rate(self, repair_cost: float, wear_out: WearOut) -> float:
         """g. A further repair pays for as long as it buys life for less than the average so far."""
         risk = wear_out.failure_share * self.loss
@@ -103,13 +137,13 @@ class LongRun:
             cost, lives, recovery = cost + repair_cost + risk, lives + recovery, recovery * self.repeat_factor
         return cost / (lives * wear_out.life_used)
 
-    def cheapest_wear_out(self, repair_cost: float, waits: Waits) -> WearOut:
+    def _cheapest_wear_out(self, repair_cost: float, waits: Waits) -> WearOut:
         """With no track record: as if the end of every life were known just as well as this one's."""
         usable = np.maximum(self.new_life - waits.life_left, 1e-9 * self.new_life)
         wear_outs = map(WearOut, waits.risk.tolist(), usable.tolist())
         return min(wear_outs, key=lambda own: self.cost_rate(repair_cost, own))
 
-    def costs(
+    def _costs(
         self, repair_cost: float, wear_out: WearOut, risk: Times, life_left: Times
     ) -> tuple[Times, Times]:
         """Of a repair and of a replacement, with this risk of failing first. Only differences mean anything."""
@@ -134,11 +168,10 @@ class LongRun:
 
     def break_even_cost(self, wear_out: WearOut, life_left: float) -> float:
         """The price up to which a repair is the better buy, with so much life left."""
-        low, high = (
-            0.0,
-            self.policy.replacement_cost * max(self.next_recovery, 1.0) + self.loss * (self.recovery > 1),
-        )
-        for _ in range(_HALVINGS + int(math.log2(high / self.policy.replacement_cost))):
-            repair, replace = self.costs(price := (low + high) / 2, wear_out, 0.0, life_left)
+        low, high = 0.0, self.policy.replacement_cost
+        if self.recovery > 1:  # Repairs that beat a new asset also make wear-outs rarer.
+            high = self.recovery * (high + wear_out.failure_share * self.loss)
+        for _ in range(_HALVINGS):
+            repair, replace = self._costs(price := (low + high) / 2, wear_out, 0.0, life_left)
             low, high = (price, high) if repair < replace else (low, price)
         return low

@@ -157,18 +157,17 @@ class RepairMonitor:
 
 def grounds(prospect: Prospect) -> str:
     """Why to repair, or why to replace, once the work is due."""
-    life, saving = prospect.life_after, prospect.saving
-    assert life and saving is not None
+    life, repair, saving = prospect.life_after, prospect.repair, prospect.saving
+    assert life and repair
     leaves = f"would leave about {amount(life.p50, life.unit)} (90% between {spoken(life.p05)} and {spoken(life.p95)})"
+    if saving is None:
+        why = "and may not outlast the lead time" if repair.life_gained > 0 else "which is no gain"
+        return f"Replace rather than repair: a repair {leaves}, {why}."
     if prospect.when_due is Action.REPAIR:
         return (
             f"Repair rather than replace: a repair {leaves}, and costs {spoken(saving)} less in the long run."
         )
-    if saving <= 0:
-        return f"Replace rather than repair: a repair {leaves}, and costs {spoken(-saving)} more in the long run."
-    if prospect.repair and prospect.repair.life_gained <= 0:
-        return f"Replace rather than repair: a repair {leaves}, which is no gain."
-    return f"Replace rather than repair: a repair {leaves}, and may not outlast the lead time."
+    return f"Replace rather than repair: a repair {leaves}, and costs {spoken(abs(saving))} more in the long run."
 
 
 def _due_in(situation: Situation) -> float | None:

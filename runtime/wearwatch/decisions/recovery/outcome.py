@@ -57,7 +57,7 @@ class Prospect(msgspec.Struct, frozen=True, kw_only=True):
     choice: Action | None = None  # `keep_running` for as long as the work is not near, and then `when_due`.
     when_due: Action | None = None  # `repair` or `replace`.
     due_in: float | None = None  # The work is cheapest as late as this. None where no time is set yet.
-    saving: float | None = None  # Of a repair over a replacement at that time, in the long run.
+    saving: float | None = None  # Of a repair over a replacement at that time. None if a repair is ruled out.
     run_to_failure_cost: float | None = None  # As `extra_cost`, of doing no work before the asset fails.
     cost_rate: float | None = None  # Of the cheapest plan in the long run, for each unit of life.
     not_counted: tuple[str, ...] = ()  # Components whose repair was not taken to give this life back.
@@ -144,40 +144,29 @@ def _with_choice(
     assert prospect.life_after and prospect.repair and prospect.replace
     policy, given = run.policy, schedule or Schedule(None)
     rule = rule_for(policy, planning_horizon(before.cap, run.new_life), run.new_life)
-    price, waits = policy.repair_cost or math.inf, Waits.of(before, policy.risk_limit)
-    wear_out = given.wear_out or run.cheapest_wear_out(price, waits)
-    repair, replace = run.costs(price, wear_out, waits.risk, waits.life_left)
-    # A repair that may well be used up before more work can be arranged is no bargain.
-    waited = float(waits.life_left[0] - waits.life_left[repair.argmin()])
-    lasts = prospect.life_after.p05 - (1 - run.next_recovery) * waited > rule.lead_time
-    may_repair = lasts and given.may_repair and run.next_recovery > 0
-    cheaper = np.minimum(repair, replace) if may_repair else replace
-    best = int(cheaper.argmin())
-    due_in = float(waits.length[best]) if given.due_in is None else given.due_in
-    risk, left = (float(own[best]) for own in waits[1:]) if given.due_in is None else waits.at(due_in)
-    break_even = tidy(run.break_even_cost(wear_out, left))
+    waits = Waits.of(before, policy.risk_limit)
+    plan = run.plan(policy.repair_cost or math.inf, waits, given.wear_out, given.due_in)
+    break_even = tidy(run.break_even_cost(plan.wear_out, plan.life_left))
     if policy.repair_cost is None:
         return structs.replace(prospect, break_even_cost=break_even)
-    if_repaired, if_replaced = run.costs(price, wear_out, risk, left)
-    is_repair = may_repair and left < run.new_life and if_repaired < if_replaced
-    work, at_failure = Action.REPAIR if is_repair else Action.REPLACE, run.costs(price, wear_out, 1.0, 0.0)
-    failing = min(at_failure) if may_repair else at_failure[1]
-    is_near = due_in <= rule.notice if schedule is None else given.due_in is not None
-    # Where a failure costs little more than the work, no work before it pays, unless a risk limit calls for it.
-    pays = math.isfinite(waits.length[-1]) or (if_repaired if is_repair else if_replaced) <= failing
-
-    def over_best(cost: float) -> float:
-        return tidy(max(float(cost - cheaper[best]), 0.0))
-
+    # A repair that may well be used up before more work can be arranged is no bargain.
+    lost_by_waiting = (1 - run.next_recovery) * (waits.life_left[0] - plan.life_left)
+    lasts = prospect.life_after.p05 - lost_by_waiting > rule.lead_time
+    may_repair = lasts and given.may_repair and run.next_recovery > 0 and plan.life_left < run.new_life
+    if not may_repair:
+        plan = run.plan(math.inf, waits, given.wear_out, given.due_in)
+    work = Action.REPAIR if plan.saving > 0 else Action.REPLACE
+    is_near = plan.due_in <= rule.notice if schedule is None else given.due_in is not None
+    is_set = plan.pays and (is_near or schedule is None)
     return structs.replace(
         prospect,
-        repair=structs.replace(prospect.repair, extra_cost=over_best(repair[0])),
-        replace=structs.replace(prospect.replace, extra_cost=over_best(replace[0])),
+        repair=structs.replace(prospect.repair, extra_cost=tidy(plan.repair_now) if may_repair else None),
+        replace=structs.replace(prospect.replace, extra_cost=tidy(plan.replace_now)),
         break_even_cost=break_even,
-        choice=work if is_near and pays else Action.KEEP_RUNNING,
+        choice=work if is_near and plan.pays else Action.KEEP_RUNNING,
         when_due=work,
-        due_in=tidy(due_in) if pays and math.isfinite(due_in) and (is_near or schedule is None) else None,
-        saving=tidy(if_replaced - if_repaired),
-        run_to_failure_cost=over_best(failing),
-        cost_rate=tidy(run.cost_rate(price, wear_out)),
+        due_in=tidy(plan.due_in) if is_set else None,
+        saving=tidy(plan.saving) if may_repair else None,
+        run_to_failure_cost=tidy(plan.run_to_failure),
+        cost_rate=tidy(plan.cost_rate),
     )

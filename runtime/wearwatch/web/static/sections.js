@@ -114,16 +114,19 @@ function repair(own) {
   const { recovery, life_after: after } = own;
   const options = ["repair", "replace"].filter((name) => own[name]).map((name) => [
     label(name), amount(own[name].life_gained, after?.unit), figure(own[name].cost) ?? "–", figure(own[name].cost_per_life) ?? "–",
+    figure(own[name].extra_cost) ?? "–",
   ]);
   return [
     facts([
-      ["Better buy", own.choice && label(own.choice)],
+      ["Choice now", own.choice && label(own.choice)],
+      ["Better buy when due", own.when_due && label(own.when_due)],
+      ["Not counted as a repair", own.not_counted?.join(", ") || null],
       ["A repair gives back", `${share(recovery.mean)} of the life used (90%: ${share(recovery.p05)} to ${share(recovery.p95)})`],
       ["Life after a repair", after && `${lifeWords(after)} (90%: ${intervalWords(after)})`],
       ["It pays at a cost under", figure(own.break_even_cost)],
       ["Repairs in this life", own.repairs],
     ]),
-    options.length > 0 && table(["Option", "Life gained", "Cost", `Cost per ${after?.unit ?? "unit"}`], options),
+    options.length > 0 && table(["Option", "Life gained", "Cost", `Cost per ${after?.unit ?? "unit"}`, "Extra cost if done now"], options),
   ];
 }
 

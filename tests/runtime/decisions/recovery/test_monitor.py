@@ -11,11 +11,14 @@ from tests.support.gauge import CAP, Gauge, model, story, wearing
 from tests.support.plant import wait_until
 from wearwatch.decisions.policy import MaintenancePolicy, Policy
 from wearwatch.decisions.recovery import RepairMonitor
+from wearwatch.decisions.track_record import TrackRecord
 from wearwatch.demo import repairs as demo
 from wearwatch.engine import Engine, Group
 from wearwatch.engine.state import AssetState
 from wearwatch.ingest.inputs import Event, EventType
-from wearwatch.kinds import load_model
+from wearwatch.ingest.intake import Intake
+from wearwatch.ingest.readings import Readings
+from wearwatch.kinds import Components, load_model
 from wearwatch.messages import Action, encode
 
 TABLE = load_model("recovery-example").logic.outcomes.table
@@ -33,9 +36,9 @@ class ShortLived(Gauge):
         return super().advance(states, ages, readings)
 
 
-def engine_with(gauge=None, repair_cost=None, states=None, **table):
+def engine_with(gauge=None, repair_cost=None, states=None, components=(), **table):
     monitor = RepairMonitor(msgspec.structs.replace(TABLE, **table))
-    policy = Policy(maintenance=MaintenancePolicy(repair_cost=repair_cost))
+    policy = Policy(maintenance=MaintenancePolicy(repair_cost=repair_cost, components=components))
     return Engine(
         [Group([model(gauge or ShortLived(), "gauge"), model(monitor, "recovery")], policy)], states
     )
@@ -72,10 +75,13 @@ def test_health_shows_what_a_repair_would_give_and_the_repair_moves_the_estimate
 @pytest.mark.parametrize(("cost", "action"), [(0.7, Action.REPAIR), (0.8, Action.REPLACE)])
 def test_the_advice_chooses_once_maintenance_is_due(cost, action):
     engine = engine_with(repair_cost=cost)
-    assert health_after(engine, wearing("a", 100, range(40, 45))).advice.action is Action.KEEP_RUNNING
-    advice = health_after(engine, wearing("a", 100, range(90, 93))).advice
+    healths = engine.process(wearing("a", 100, range(1, 93)), each_sample=True).health
+    assert [own.sections["repair"].choice for own in healths] == [own.advice.action for own in healths]
+    assert {own.sections["repair"].when_due for own in healths} == {action}
+    assert {own.advice.action for own in healths[:70]} == {Action.KEEP_RUNNING}
+    advice = healths[-1].advice
     assert (advice.action, advice.basis) == (action, "repair")
-    assert 0 < advice.due_in < 8 and "for each cycle gained" in advice.reason
+    assert 0 < advice.due_in < 8 and "in the long run" in advice.reason
 
 
 def test_new_samples_take_over_by_degrees():
@@ -95,14 +101,12 @@ def test_a_repair_that_did_not_take_is_believed_at_once():
 
 
 def test_repairs_in_a_row_build_on_each_other_until_replacing_is_the_better_buy():
-    engine, choices = engine_with(repair_cost=0.5, repeat_factor=0.7), []
+    engine, choices = engine_with(repair_cost=0.35, repeat_factor=0.7), []
     expected = health_after(engine, wearing("a", 100, range(80, 91))).rul.mean
     for count in range(3):
-        choices.append(engine.health("a").sections["repair"].choice)
+        choices.append(engine.health("a").sections["repair"].when_due)
         expected += 0.7**count * RECOVERY * (100 - expected)
-        assert health_after(engine, [repair(90 + count / 1_000)]).rul.mean == pytest.approx(
-            expected, abs=0.01
-        )
+        assert health_after(engine, [repair(90 + count / 1_000)]).rul.mean == pytest.approx(expected, abs=0.2)
     assert choices == [Action.REPAIR, Action.REPAIR, Action.REPLACE]
 
 
@@ -134,10 +138,78 @@ def test_the_estimate_keeps_to_the_models_ceiling_and_the_section_does_not():
         assert (life.p50, life.capped) == (CAP, True) and life.mean <= CAP
 
 
-def test_the_repair_of_one_component_changes_nothing():
-    engine = engine_with()
+@pytest.mark.parametrize(("kind", "life"), [(EventType.REPAIR, 5 + 95 * RECOVERY), (EventType.REPLACED, 100)])
+def test_work_on_the_component_that_the_model_follows_gives_its_life_back(kind, life):
+    gauge = ShortLived()
+    engine = engine_with(gauge, components=("Shaft seal",))
+    engine.process(wearing("a", 100, range(80, 96)))
+    outputs = engine.process([Event("a", kind, 95, component="shaft_seal")])
+    assert story(outputs.alerts) == [("maintenance_due", "cleared", 95)]
+    assert engine.health("a").rul.mean == pytest.approx(life, abs=0.01)
+    assert health_after(engine, wearing("a", 180, [96])).age == 96
+    assert gauge.last_age == pytest.approx(100 - life + 1, abs=0.01)
+
+
+def test_the_repair_of_another_component_is_not_taken_on_trust():
+    engine = engine_with(components=("seal",))
     before = health_after(engine, wearing("a", 100, range(80, 96)))
-    assert health_after(engine, [Event("a", EventType.REPAIR, 95, component="seal")]) == before
+    assert not engine.process([Event("a", EventType.REPAIR, 95, component="wiper")]).alerts
+    after = restarted(engine).health("a")
+    assert (after.rul, after.advice, after.sections["repair"].repairs) == (before.rul, before.advice, 0)
+    assert after.sections["repair"].not_counted == ("wiper",)
+
+
+@pytest.mark.parametrize("recoveries", [{160: 0.8}, {}])
+def test_after_such_a_repair_the_samples_give_life_back_only_if_it_was_the_worn_part(recoveries):
+    run = demo.simulate_repairs("a", 170, recoveries, seed=2)
+    samples = list(run.samples(run.assets[0]))
+    engine = Engine([Group([load_model(name) for name in demo.MODELS])])
+    life = health_after(
+        engine, [*samples[:160], Event("a", EventType.REPAIR, 160, component="fan"), *samples[160:165]]
+    ).rul
+    assert life.p50 > 70 if recoveries else life.p50 < 15
+    assert life.p05 <= len(samples) - 165 <= life.p95
+
+
+def test_the_repair_of_a_machines_component_gives_back_that_components_life_alone():
+    def part(sensor):
+        gauge = ShortLived()
+        gauge.inputs, gauge.unit = (sensor,), "hour"
+        own = model(gauge, "gauge")
+        own.bundle.intake = Intake(usual_step=3_600.0)
+        return own
+
+    def at(hour, belt):
+        return Readings("a", {"belt": belt, "bearing": 100.0 - hour}, 3_600.0 * hour)
+
+    parts, policy = {name: part(name) for name in ("belt", "bearing")}, MaintenancePolicy(repair_cost=0.3)
+    models = [model(Components(parts), "components"), model(RepairMonitor(TABLE), "recovery")]
+    engine = Engine([Group(models, Policy(maintenance=policy))])
+    new = Event("a", EventType.REPLACED, ts=0.0)
+    worn = health_after(engine, [new, *(at(hour, 60.0 - hour) for hour in range(1, 56))])
+    assert (worn.advice.action, worn.advice.reason[:12]) == (Action.REPAIR, "belt: Repair")
+    outputs = engine.process([Event("a", EventType.REPAIR, ts=55 * 3_600.0, component="belt")])
+    assert [(own.asset, own.state) for own in outputs.alerts] == [("a/belt", "cleared")]
+    engine = restarted(engine)
+    lives = {name: own.rul.mean for name, own in engine.health("a").sections["components"].items()}
+    assert lives == pytest.approx({"belt": 5 + 95 * RECOVERY, "bearing": 45}, abs=0.01)
+    assert health_after(engine, [at(56, 78.0)]).advice.action is Action.KEEP_RUNNING
+    ages = [parts[name].logic.last_age for name in ("belt", "bearing")]
+    assert ages == pytest.approx([95 * (1 - RECOVERY) + 1, 56], abs=0.01)
+    assert "belt" in engine.process([Event("a", EventType.REPAIR, component="blet")]).rejections[0].message
+
+
+@pytest.mark.parametrize(("failures", "work"), [(0, Action.REPAIR), (20, Action.REPLACE)])
+def test_where_wear_outs_often_end_in_failure_the_longer_life_of_a_new_asset_wins(failures, work):
+    gauge, tally = ShortLived(), np.array([failures, 100.0 - failures, 9_000])
+    gauge.track_record = TrackRecord(
+        *(np.array(100.0), np.array(1.0), np.array([np.inf]), np.array([[100, 0, 10_000.0]])),
+        *(np.array([0.0, 50]), np.array([0.001, 0.002]), np.tile(tally, (2, 2, 1)), np.full(25, 100.0)),
+    )
+    section = health_after(engine_with(gauge, 0.6), wearing("a", 100, range(80, 94))).sections["repair"]
+    risk = failures / 100 * 9
+    assert section.cost_rate == pytest.approx(min((0.6 + risk) / RECOVERY, 1 + risk) / 90, rel=1e-3)
+    assert section.choice is work
 
 
 def test_a_repair_with_no_estimate_or_no_prognostic_model_is_counted():

@@ -1,6 +1,7 @@
 import msgspec
 import numpy as np
 import pytest
+from scipy import stats
 
 from tests.support.gauge import normal_life
 from tests.support.turbofans import flight
@@ -12,16 +13,34 @@ TABLE = load_model("recovery-example").logic.outcomes.table
 PLAN = ("plan", "repair", "--model", "recovery-example")
 
 
-@pytest.mark.parametrize(("before", "deviation", "spread"), [(20, 5, 0.25), (90, 25, 0.1), (0, 0, 0.6)])
+@pytest.mark.parametrize(("before", "deviation", "spread"), [(20, 5, 0.25), (90, 20, 0.1), (0, 0, 0.6)])
 def test_life_after_a_repair_matches_random_draws(before, deviation, spread):
     random, count = np.random.default_rng(0), 200_000
     recovery = np.interp(random.random(count), TABLE.levels, TABLE.quantiles)
-    new = 200 * random.lognormal(-(spread**2) / 2, spread, count)
-    drawn = (1 - recovery) * random.normal(before, deviation, count) + recovery * new
+    now = random.normal(before, deviation, count)
+    ratio = 1 + (stats.lognorm(spread).std() / stats.lognorm(spread).mean() * 200 / (200 - now)) ** 2
+    drawn = now + recovery * random.lognormal(np.log((200 - now) / np.sqrt(ratio)), np.sqrt(np.log(ratio)))
     life = Outcomes(TABLE).life_after(normal_life([before], deviation, np.inf), 200, spread, 0)
     assert life.mean[0] == pytest.approx(drawn.mean(), rel=0.005)
     for level in (0.01, 0.05, 0.5, 0.95):
         assert np.mean(drawn < life.quantile(level)) == pytest.approx(level, abs=0.006)
+
+
+def test_a_nearly_new_asset_is_left_alone_and_a_repair_would_not_shorten_its_life(cli):
+    arguments = (*PLAN, "--before", 0.98, "--repair-cost", 0.3)
+    plan = cli(*arguments, "--json").json
+    assert (plan["choice"], plan["when_due"], plan["due_in"]) == ("keep_running", "repair", 0.98)
+    assert 0.98 <= plan["life_after"]["p05"] <= plan["life_after"]["p50"] < 1
+    # Of the price, a repair now wastes the share of the life that is still left.
+    assert plan["repair"]["extra_cost"] == pytest.approx(0.3 * 0.98, rel=0.01)
+    assert "Do nothing yet" in cli(*arguments).out
+
+
+def test_no_work_is_planned_where_a_failure_costs_no_more(cli):
+    arguments = (*PLAN, "--before", 0.1, "--before-sd", 0.03, "--repair-cost", 0.3, "--failure-cost", 1)
+    plan = cli(*arguments, "--json").json
+    assert (plan["choice"], plan["run_to_failure_cost"]) == ("keep_running", 0)
+    assert "No work pays before the asset fails" in cli(*arguments).out
 
 
 def test_an_asset_that_looks_better_than_new_gains_nothing():
@@ -78,6 +97,9 @@ def test_the_plan_chooses_the_lower_cost_for_each_unit_of_life_gained(cli, cost,
         ((*PLAN, "--before", 0.2, "--before-sd", -1), "--before-sd must be"),
         ((*PLAN, "--before", 0.2, "--repair-cost", 500), "--replacement-cost"),
         ((*PLAN, "--before", 0.2, "--repair-cost", -1), "repair_cost"),
+        ((*PLAN, "--before", 0.2, "--failure-cost", 0.5), "includes the replacement"),
+        ((*PLAN, "--before", 0.2, "--failure-cost", "inf"), "finite"),
+        ((*PLAN, "--before", 0.2, "--component", "seal"), "go with sensor histories"),
         (("plan", "repair", "--model", "hsmm-example", "--before", 0.2), "Give one recovery model"),
     ],
 )
