@@ -10,8 +10,10 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from wearwatch.bundle import Graph
+from wearwatch.bundle import Graph, open_bundle
 from wearwatch.cli.common import print_table
+from wearwatch.decisions.repair_rate.distribution import RequiredRate, SeriesRate
+from wearwatch.decisions.repair_rate.networks import RateNetworks
 from wearwatch.decisions.repair_rate.plan import plan_repairs
 from wearwatch.decisions.repair_rate.spec import RepairSpec
 from wearwatch.engine import Engine, Group
@@ -46,6 +48,19 @@ def network_rows() -> Iterator[list[object]]:
             yield [name, len(rates), levels, f"{worst:.5f}", f"{error:.4f}", f"{seconds:.0f}"]
 
 
+def series_rows() -> Iterator[list[object]]:
+    """The shipped networks as the daemon runs them, on ten systems a row whose failure rates are log-normal."""
+    networks, random = RateNetworks(open_bundle("repair-rate-example")), np.random.default_rng(1)
+    for count in (3, 10, 30):
+        errors, started = [], time.process_time()
+        for _ in range(10):
+            parts = [RequiredRate(rate) for rate in random.lognormal(sigma=1.5, size=count)]
+            if not isinstance(rate := networks.series_rate(parts, 0.9), str):
+                errors.append(abs(rate / SeriesRate(parts).quantile(0.9) - 1))
+        seconds = (time.process_time() - started) / 10
+        yield [count, len(errors), f"{np.mean(errors):.1%}", f"{max(errors):.1%}", f"{seconds:.2f}"]
+
+
 def crew_rows() -> Iterator[list[object]]:
     """Exponential runs and repairs: more scatter than most plants have, and so the harder case."""
     need, group = plan_repairs(SPEC).system, Group([load_model("repair-rate-example")])
@@ -75,6 +90,11 @@ def crew_rows() -> Iterator[list[object]]:
 
 def main() -> None:
     torch.set_num_threads(1)
+    print_table(
+        "The planned rate of a system by the networks, against the exact one",
+        ("components", "answered, of 10", "mean error", "worst", "CPU-seconds"),
+        series_rows(),
+    )
     print_table(
         f"{ASSETS} simulated assets a row, {FAILURES} failures each",
         (

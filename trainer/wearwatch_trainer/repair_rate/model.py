@@ -45,7 +45,7 @@ def train_repair_rate(
     for name in NETWORKS:
         if (reached := bundle.manifest.metrics[name]["r2"]) < LEAST_R_SQUARED:
             log.warning(
-                "The %s reaches an R² of only %.4f. Raise --steps. Plans and alerts do not depend on it.",
+                "The %s reaches an R² of only %.4f. Raise --steps, if a group is to ask for the networks.",
                 *(name.upper(), reached),
             )
     return bundle

@@ -7,9 +7,10 @@ import torch
 from torch import Tensor, nn
 
 from wearwatch.arrays import Floats
+from wearwatch.decisions.repair_rate.networks import INPUT as INPUT
+from wearwatch.decisions.repair_rate.networks import WIDTH as WIDTH
 
-WIDTH = 3  # Components, and availabilities, that a network takes at once.
-INPUT, OUTPUT = "log_rates", "log_rate"
+OUTPUT = "log_rate"
 
 
 class _Extreme(nn.Module):

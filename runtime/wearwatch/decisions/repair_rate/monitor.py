@@ -1,15 +1,19 @@
 """The daemon's watch over a contract: `failure` and `restored` events in, `repair_rate_low` out."""
 
 import math
+from dataclasses import replace
+from functools import cached_property
 
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.decisions.contract import Finding, Moment, Situation
 from wearwatch.decisions.repair_rate.distribution import RateDistribution, SeriesRate
+from wearwatch.decisions.repair_rate.networks import RateNetworks
 from wearwatch.decisions.repair_rate.outages import OutageLog
 from wearwatch.decisions.repair_rate.plan import required_rates
 from wearwatch.decisions.repair_rate.report import advice_for, concern_for, section_for
 from wearwatch.decisions.repair_rate.spec import RepairSpec
 from wearwatch.decisions.repair_rate.standing import Risk, Standing, Terms, standing_at
+from wearwatch.decisions.solvers import AnsweredBy, Solver
 from wearwatch.errors import InputError, suggestion
 from wearwatch.ingest.inputs import Event, EventType
 from wearwatch.ingest.tables import column_key
@@ -33,8 +37,8 @@ class RepairMonitor:
     section = "repair_rate"
     state_type = OutageLog
 
-    def __init__(self, spec: RepairSpec) -> None:
-        self.spec = spec
+    def __init__(self, spec: RepairSpec, networks: RateNetworks | None = None) -> None:
+        self.spec, self._networks = spec, networks
         self.time_unit = spec.time_unit
         self._seconds = seconds_per(spec.time_unit) or 1.0
         parts = required_rates(spec, spec.availability)
@@ -70,7 +74,9 @@ class RepairMonitor:
             return Finding()
         now = max(self._reading(situation.now, state.by_calendar) or 0.0, state.latest)
         is_alarmed = AlertKind.REPAIR_RATE_LOW in situation.open_alerts
-        standings = self._standings(state, now)
+        # The exact rate is worked out once, at the start, so it holds up no other asset.
+        terms = self._terms_by_networks if situation.policy.solver is Solver.NETWORK else self._terms
+        standings = self._standings(state, now, terms)
         worst = max(standings, key=lambda own: _seriousness(own, is_alarmed))
         risk = worst.risk(is_alarmed=is_alarmed)
         concerns = [concern_for(worst, risk, self.time_unit)] if risk else []
@@ -84,6 +90,21 @@ class RepairMonitor:
             (*concerns, _UNTIMED) if is_untimed else tuple(concerns),
             self._next_change(state, now, risk) if state.by_calendar else None,
         )
+
+    @cached_property
+    def _terms_by_networks(self) -> list[Terms]:
+        """They are the same for every asset, so the networks run once."""
+        spec = self.spec
+        rate: float | str = "The model has no networks. Train it again."
+        if spec.applies_to == "component" or len(spec.components) == 1:
+            rate = "The networks combine the rates of several components, and here each has the target to itself."
+        elif self._networks:
+            rate = self._networks.series_rate(required_rates(spec, spec.availability), spec.confidence)
+        if isinstance(rate, str):
+            return [replace(terms, fallback=rate) for terms in self._terms]
+        return [
+            replace(self._terms[0], planned_repair_time=self._seconds / rate, answered_by=AnsweredBy.NETWORK)
+        ]
 
     def _terms_for(self, component: str | None, failure_rate: float, required: RateDistribution) -> Terms:
         spec = self.spec
@@ -133,18 +154,20 @@ class RepairMonitor:
             )
         return listed[column_key(name)]
 
-    def _standings(self, state: OutageLog, now: float) -> list[Standing]:
+    def _standings(self, state: OutageLog, now: float, all_terms: list[Terms]) -> list[Standing]:
         since = state.since or 0.0
         return [
             standing_at(now, since, (own for own in state.outages if own.concerns(terms.component)), terms)
-            for terms in self._terms
+            for terms in all_terms
         ]
 
     def _next_change(self, state: OutageLog, now: float, risk: Risk | None) -> float | None:
         """Time alone raises the alert or makes it critical only during an outage, and clears it only outside one."""
 
         def has_changed(time: float) -> bool:
-            risks = {own.risk(is_alarmed=risk is not None) for own in self._standings(state, time)}
+            risks = {
+                own.risk(is_alarmed=risk is not None) for own in self._standings(state, time, self._terms)
+            }
             if not state.running:
                 return risks == {None}
             return Risk.ALLOWANCE_SPENT in risks if risk else risks != {None}

@@ -7,6 +7,7 @@ import msgspec
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.decisions.repair_rate.standing import Risk, Standing
 from wearwatch.decisions.repair_rate.wording import duration, percent
+from wearwatch.decisions.solvers import AnsweredBy
 from wearwatch.messages import Action, Advice, AlertKind, Severity, tidy
 from wearwatch.units import seconds_per
 
@@ -30,6 +31,8 @@ class RepairSection(msgspec.Struct, frozen=True, kw_only=True):
     unit: str
     component: str | None  # Under a contract by component: the worst, which the figures above are of...
     components: dict[str, float | None] = {}  # ...and the availability of each.
+    answered_by: AnsweredBy = AnsweredBy.EXACT  # What gave `planned_repair_rate`.
+    fallback: str | None = None  # Why not the networks, where the group asks for them.
 
 
 def section_for(
@@ -58,12 +61,14 @@ def section_for(
         unit=unit,
         component=terms.component,
         components={own.terms.component: availability(own) for own in standings if own.terms.component},
+        answered_by=terms.answered_by,
+        fallback=terms.fallback,
     )
 
 
 def concern_for(standing: Standing, risk: Risk, unit: str) -> Concern:
     evidence = msgspec.to_builtins(section_for(standing, (), risk, unit))
-    del evidence["components"]
+    del evidence["components"], evidence["fallback"]
     severity = Severity.CRITICAL if risk is Risk.ALLOWANCE_SPENT else Severity.WARNING
     return Concern(AlertKind.REPAIR_RATE_LOW, severity, _explanation(standing, risk), evidence)
 

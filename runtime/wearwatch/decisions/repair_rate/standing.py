@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from wearwatch.decisions.repair_rate.outages import Outage
+from wearwatch.decisions.solvers import AnsweredBy
 
 _OUTAGES_THAT_SHOW_A_PATTERN = 3
 _DEADBAND = 0.1  # An alert clears once this share of the allowed downtime is spare again.
@@ -29,6 +30,8 @@ class Terms:
     allowed_repair_time: float  # The mean that just meets the target at the expected failure rate.
     planned_repair_time: float  # The mean that meets it with the plan's confidence.
     overrun_time: float
+    answered_by: AnsweredBy = AnsweredBy.EXACT  # What gave the planned time...
+    fallback: str | None = None  # ...and why not the networks, where they were asked for.
 
     @property
     def allowance(self) -> float:
