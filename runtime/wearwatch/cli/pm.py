@@ -43,7 +43,8 @@ CostRatio = Annotated[
     ),
 ]
 Form = Annotated[
-    HazardForm, typer.Option("--hazard", help="What to fit to --events. best may be a constant rate.")
+    HazardForm,
+    typer.Option("--hazard", help="What to fit to --events. best chooses by BIC."),
 ]
 WhenColumn = Annotated[
     str | None, typer.Option("--age-column", help="The column of ages or dates. Default: by its name.")
@@ -158,7 +159,7 @@ def train_pm(
     with job.started():
         from wearwatch_trainer.pm.training import train
 
-        task, _ = _task(spec, cost_ratio, events, layout, component, hazard)
+        task, _ = _task(spec, cost_ratio, events, layout, component, hazard, job.seed)
         settings = None
         if policy is not PolicyChoice.EXACT:
             from wearwatch_trainer.pm.ddqn import Settings
@@ -276,6 +277,7 @@ def _task(
     layout: "LogLayout",
     component: str | None,
     form: HazardForm,
+    seed: int = 0,
 ) -> tuple["Task", "EventLog | None"]:
     from dataclasses import replace
 
@@ -290,7 +292,7 @@ def _task(
     if not events:
         return replace(task_of_spec(spec), component=component, parts_count_as_pm=layout.whole_asset), None
     log = _read_log(events, replace(layout, time_unit=spec.time_unit), component)
-    return task_of_log(spec, log, form, whole_asset=layout.whole_asset), log
+    return task_of_log(spec, log, form, whole_asset=layout.whole_asset, seed=seed), log
 
 
 def _stored(

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from wearwatch.cli.common import print_long_table, print_table, say
-from wearwatch.decisions.pm.model import Comparison, PmAdvice, PmModel
+from wearwatch.decisions.pm.model import Comparison, PmAdvice, PmModel, odds_of_pm
 from wearwatch.decisions.pm.problem import PowerLaw
 from wearwatch.formatting import format_figure
 from wearwatch.messages import Action
-from wearwatch.units import amount
+from wearwatch.units import time_span
 
 if TYPE_CHECKING:
     from wearwatch_trainer.pm.fitting import EventFit
@@ -81,7 +81,8 @@ def summary_of(model: PmModel) -> dict[str, Any]:
     """The problem, and what the policy saves."""
     description = model.description
     comparisons = {"in_service": description.in_service, "over_horizon": description.over_horizon}
-    return {"policy": description.policy, "problem": description.problem, "doubts": description.doubts} | {
+    stated = ("policy", "problem", "mean_hazard", "chance_pm_pays", "doubts")
+    return {name: getattr(description, name) for name in stated} | {
         name: comparison and msgspec.structs.asdict(comparison) | {"saving": comparison.saving}
         for name, comparison in comparisons.items()
     }
@@ -114,6 +115,7 @@ def print_plan(model: PmModel, advice: PmAdvice, fleet: Mapping[str, PmAdvice], 
         ]
         header = ("asset", f"effective age ({unit})", "failures since PM", f"PM due in ({unit})", "depth")
         print_long_table("At the end of each asset's record", header, rows)
+        _print_chance(model)
     else:
         say(advice.reason)
     say("")
@@ -122,9 +124,13 @@ def print_plan(model: PmModel, advice: PmAdvice, fleet: Mapping[str, PmAdvice], 
 
 
 def print_training(model: PmModel, metrics: Mapping[str, Any], notes: Sequence[str]) -> None:
-    problem = model.problem
-    say(f"Hazard, by the {problem.time_unit}: {_hazard(problem.hazard)}.")
+    problem, label = (
+        model.description.problem,
+        "Likeliest hazard" if model.description.mean_hazard else "Hazard",
+    )
+    say(f"{label}, by the {problem.time_unit}: {_hazard(problem.hazard)}.")
     say(f"A full PM takes {problem.pm_effect:.0%} off the effective age. Policy: {model.description.policy}.")
+    _print_chance(model)
     say("")
     _print_policy(model)
     if "fit" in metrics:
@@ -144,6 +150,13 @@ def print_training(model: PmModel, metrics: Mapping[str, Any], notes: Sequence[s
             f"and {max(rates['ddqn'] / rates['optimal'] - 1, 0):.2%} more with no end date."
         )
     _print_remarks(model.description.doubts, notes)
+
+
+def _print_chance(model: PmModel) -> None:
+    if (chance := model.description.chance_pm_pays) is not None:
+        say(
+            f"{odds_of_pm(chance)} The plan has the least expected cost over the hazards that the log allows."
+        )
 
 
 def _print_policy(model: PmModel) -> None:
@@ -170,7 +183,7 @@ def _print_policy(model: PmModel) -> None:
     costs = [_cost_row(f"per {unit}, with no end date", description.in_service, unit)]
     if description.horizon and description.over_horizon:
         costs.append(
-            _cost_row(f"over {amount(description.horizon, unit)} from new", description.over_horizon, unit)
+            _cost_row(f"over {time_span(description.horizon, unit)} from new", description.over_horizon, unit)
         )
     print_table("Expected cost", ("", "policy", "best periodic", "which is", "saving"), costs)
 
@@ -178,7 +191,7 @@ def _print_policy(model: PmModel) -> None:
 def _cost_row(label: str, costs: Comparison, unit: str) -> Sequence[object]:
     schedule = "no PM"
     if costs.periodic_interval:
-        schedule = f"depth {costs.periodic_depth:g} every {amount(costs.periodic_interval, unit)}"
+        schedule = f"depth {costs.periodic_depth:g} every {time_span(costs.periodic_interval, unit)}"
     return label, costs.policy, costs.periodic, schedule, f"{round(costs.saving, 3) + 0.0:.1%}"
 
 

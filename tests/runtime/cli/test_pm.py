@@ -1,4 +1,5 @@
 import dataclasses
+import json
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,12 @@ from tests.support.plant import wait_until
 from tests.support.pm import simulated_log
 from wearwatch.bundle import open_bundle
 from wearwatch.decisions.pm.model import DESCRIPTION_FILE, HORIZON_FILE, SERVICE_FILE, PmModel
+from wearwatch.decisions.policy import Policy
+from wearwatch.decisions.solvers import Solver
+from wearwatch.engine import Engine, Group
+from wearwatch.ingest.inputs import Event, EventType
+from wearwatch.kinds import load_model
+from wearwatch.messages import encode
 from wearwatch_trainer.export import write_bundle
 
 SPEC = Path(__file__).resolve().parents[3] / "examples" / "pm.toml"
@@ -88,13 +95,23 @@ def test_fit_events_joins_a_maintenance_systems_two_files(cli, events):
     assert (alone.code, "no failures" in alone.err) == (2, True)
 
 
-def test_a_log_with_no_wear_out_gives_a_plan_with_no_pm_that_says_why(cli, events):
-    arguments = ("plan", "pm", "--events", events / "grampus.csv", "--cost-ratio", 5, "--json")
-    plan = cli(*arguments).json
-    assert (plan["assets"][0]["action"], plan["saving"]) == ("keep_running", 0)
-    assert "will not pay" in plan["doubts"][0] and "also allows a shape of 1.47" in plan["doubts"][1]
-    forced = cli(*arguments, "--hazard", "power-law").json
-    assert forced["assets"][0]["action"] == "maintain" and "may not pay" in forced["doubts"][0]
+def test_a_log_that_leaves_wear_out_open_gives_a_pm_and_the_chance_that_it_pays(cli, events, tmp_path):
+    log, out = events / "grampus.csv", tmp_path / "diesel"
+    trained = cli("train", "pm", "--events", log, "--cost-ratio", 5, "--out", out, "--json").json
+    # The likeliest shape, 1.135, would have a PM at 650 hours.
+    assert 1_200 < trained["metrics"]["due_at_age"] < 2_500 and 0.3 < trained["chance_pm_pays"] < 0.5
+    assert trained["problem"]["hazard"] == [pytest.approx({"shape": 1.1351, "scale": 461.28}, rel=1e-3)]
+    assert "may not pay" in trained["doubts"][0] and "also allows a shape of 0.859" in trained["doubts"][-1]
+    said = f"the chance that PM pays at all is {trained['chance_pm_pays']:.0%}"
+    assert said in cli("plan", "pm", "--model", out, "--events", log).out
+
+    assert cli("export", out, "--out", tmp_path / "again").code == 0
+    result = cli("validate", tmp_path / "again", "--json")
+    assert (result.code, result.json["checks"][-1]["name"]) == (0, "stated chance that PM pays")
+    engine = Engine([Group([load_model(tmp_path / "again")])])
+    (alert,) = engine.process([Event("a", EventType.USAGE, age) for age in (0, 1_200, 2_500)]).alerts
+    assert (alert.age, alert.evidence["chance_pm_pays"]) == (2_500, trained["chance_pm_pays"])
+    assert said in engine.health("a").advice.reason
 
 
 def test_a_log_in_hours_is_fitted_in_the_specs_days(cli, file_of):
@@ -150,6 +167,17 @@ def test_a_network_that_has_not_learned_is_not_followed_unasked_and_fails_valida
         "policy with no end date",
         "Double DQN",
     ]
+    sections = {}
+    for solver in Solver:
+        engine = Engine([Group([load_model(tmp_path / "model")], Policy(solver=solver))])
+        engine.process([Event("a", EventType.USAGE, 0)])
+        sections[solver.value] = json.loads(encode(engine.health("a")))["pm"]
+    assert [sections[own]["answered_by"] for own in ("auto", "exact", "network")] == [
+        "network",
+        "exact",
+        "exact",
+    ]
+    assert "more than the optimum" in sections["network"]["fallback"]
 
 
 def test_validate_fails_tables_that_are_not_optimal(cli, tmp_path):

@@ -11,22 +11,21 @@ from numpy.typing import NDArray
 
 from wearwatch.arrays import Ints
 from wearwatch.bundle import Graph
+from wearwatch.decisions.pm.network import GRAPH_FILE, LESSON_FILE, Episode
 from wearwatch.decisions.pm.problem import Problem
 from wearwatch.decisions.pm.tables import ServiceTable
-from wearwatch_trainer.pm.environment import STATE_VARIABLES, Fleet
+from wearwatch_trainer.pm.environment import Fleet
 from wearwatch_trainer.pm.spec import longest_harmless_step
 
-GRAPH_FILE = "ddqn.onnx"
+__all__ = ["CHECKPOINT_FILE", "GRAPH_FILE", "LESSON_FILE", "Agent", "Lesson"]
+
 CHECKPOINT_FILE = "ddqn.npz"
-LESSON_FILE = "ddqn.json"
 _DECISIONS = 80  # In a longer episode, one decision moves the cost by too little to learn from.
 
 
-class Lesson(msgspec.Struct, frozen=True):
+class Lesson(Episode, frozen=True):
     """The episodes that a network is for: `steps` of `step`, with a decision after every `decide_every`."""
 
-    step: float
-    steps: int
     decide_every: int
 
     @classmethod
@@ -57,23 +56,4 @@ class Agent:
         return np.asarray(self.costs(fleet.observe()).argmin(axis=1), np.int64)
 
     def service_table(self, problem: Problem, like: ServiceTable) -> ServiceTable:
-        """What it does at half time, far from both ends of its horizon, after an ordinary history."""
-        time = self.lesson.steps * self.lesson.step / 2
-        rows, failures = np.indices(like.actions.shape).reshape(2, -1)
-        ages = np.minimum(rows * like.spacing, time)
-        before_pm = np.minimum(problem.expected_failures(0.0, time - ages), time / self.lesson.step / 2)
-        history = {
-            "last_failure_time": np.where(failures > 0, time, time - ages),
-            "time": np.full(len(ages), time),
-            "effective_age": ages,
-            "failures_since_pm": failures,
-            "failures_in_all": failures + before_pm,
-            "last_depth": np.zeros(len(ages)),
-            "last_pm_time": time - ages,
-        }
-        states = np.column_stack([history[name] for name in STATE_VARIABLES]).astype(np.float32)
-        actions = self.costs(states).argmin(axis=1).reshape(like.actions.shape).astype(np.uint8)
-        # It has seldom seen many failures go unanswered. A PM that pays after some pays after more.
-        for column in range(1, actions.shape[1]):
-            actions[:, column] = np.where(actions[:, column] > 0, actions[:, column], actions[:, column - 1])
-        return ServiceTable(like.step, like.spacing, actions)
+        return self.lesson.decisions(self.costs, problem, like)

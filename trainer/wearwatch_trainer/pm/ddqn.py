@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from wearwatch.arrays import Floats
+from wearwatch.decisions.pm.network import STATE_VARIABLES
 from wearwatch.decisions.pm.problem import Problem
 from wearwatch.errors import InputError
 from wearwatch.progress import progress_bar
 from wearwatch_trainer.export import ExportedGraph
 from wearwatch_trainer.export.graphs import load_weights, to_onnx
-from wearwatch_trainer.pm.environment import STATE_VARIABLES, Fleet
+from wearwatch_trainer.pm.environment import Fleet
 from wearwatch_trainer.pm.schedules import baseline_schedules, schedule_costs
 
 _HIDDEN = 64

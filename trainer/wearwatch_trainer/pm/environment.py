@@ -8,13 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearwatch.arrays import Floats, Ints
+from wearwatch.decisions.pm.network import STATE_VARIABLES
 from wearwatch.decisions.pm.problem import Problem
 from wearwatch.decisions.pm.tables import HorizonTable, ServiceTable
-
-STATE_VARIABLES = (
-    *("last_failure_time", "time", "effective_age", "failures_since_pm", "failures_in_all"),
-    *("last_depth", "last_pm_time"),
-)
 
 
 class Fleet:

@@ -243,7 +243,10 @@ def _verdict(estimation: Estimation, intervals: dict[str, Interval]) -> str:
     if ageing is Ageing.IMPROVING:
         return f"No wear-out: failures come more slowly with age, as {evidence}. PM by age will not pay."
     if ageing is Ageing.NOT_SHOWN:
-        return f"The data show no wear-out: {evidence}. On this evidence PM will not pay."
+        return (
+            f"The data leave wear-out open: {evidence}. Without it PM will not pay, and with it PM may save much. "
+            "`wearwatch plan pm --events` weighs the two."
+        )
     if "restoration" in intervals and intervals["restoration"][0] == 0:
         return f"The assets wear out: {evidence}. But the log does not show that its PMs gave any age back."
     return f"The assets wear out: {evidence}. PM can pay, if it costs little enough against a failure."

@@ -58,7 +58,11 @@ def share_beyond(problem: Problem, table: ServiceTable) -> float:
 def age_at(problem: Problem, expected_failures: float) -> float:
     """The age by which so many failures are expected, to within a factor of 2 ** (1 / shape) for a bathtub."""
     powers = [math.log(term.scale) + math.log(expected_failures) / term.shape for term in problem.hazard]
-    return math.exp(min(*powers, 200.0))
+    oldest = math.exp(min(*powers, 200.0))
+    if len(problem.hazard) <= 2:
+        return oldest
+    ages = oldest * np.geomspace(1e-6, 1, 1_000)  # Among many terms, no one is a guide.
+    return float(np.interp(expected_failures, problem.expected_failures(0.0, ages), ages))
 
 
 def _span_of_ages(problem: Problem, at_own_step: float) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from wearwatch.decisions.pm.model import Comparison, Description, PmModel
 from wearwatch.decisions.pm.problem import Problem
 from wearwatch.decisions.pm.tables import HorizonTable, ServiceTable
-from wearwatch.units import amount
+from wearwatch.units import time_span
 from wearwatch_trainer.pm.horizon import solve_horizon
 from wearwatch_trainer.pm.schedules import baseline_schedules, best_periodic_in_service, schedule_costs
 from wearwatch_trainer.pm.service import cost_rate, share_beyond, solve_service
@@ -37,7 +37,9 @@ def solve(task: Task) -> Solution:
     rates = {"optimal": in_service.policy, "periodic": in_service.periodic}
     sensitivity = {name: _under_rival(rival, table) for name, rival in task.rivals.items()}
     description = Description(
-        problem=problem,
+        problem=msgspec.structs.replace(problem, hazard=task.likeliest_hazard or problem.hazard),
+        mean_hazard=problem.hazard if task.likeliest_hazard else (),
+        chance_pm_pays=task.posterior.chance_pm_pays(problem, table.oldest_age) if task.posterior else None,
         policy="exact",
         in_service=in_service,
         horizon=task.horizon,
@@ -114,12 +116,12 @@ def _doubts(task: Task, table: ServiceTable, sensitivity: dict[str, dict[str, fl
         )
     if due and task.oldest_in_log and due > task.oldest_in_log:
         doubts.append(
-            f"The plan waits for an effective age of {amount(due, problem.time_unit)}, and no asset in the log got "
-            f"beyond {amount(task.oldest_in_log, problem.time_unit)}."
+            f"The plan waits for an effective age of {time_span(due, problem.time_unit)}, and no asset in the log got "
+            f"beyond {time_span(task.oldest_in_log, problem.time_unit)}."
         )
     if problem.expected_failures(0.0, 3 * table.step) > 3:
         doubts.append(
-            f"A step of {amount(table.step, problem.time_unit)} often holds several failures, and the plan counts "
+            f"A step of {time_span(table.step, problem.time_unit)} often holds several failures, and the plan counts "
             "one at most. Set a shorter step."
         )
     return doubts
@@ -130,7 +132,7 @@ def _notes(problem: Problem, table: ServiceTable, horizon_table: HorizonTable | 
     for name, solved in (("With no end date", table), ("Over the horizon", horizon_table)):
         if solved and solved.step != problem.step:
             notes.append(
-                f"{name}, the plan is solved in steps of {amount(solved.step, unit)}, to keep it small."
+                f"{name}, the plan is solved in steps of {time_span(solved.step, unit)}, to keep it small."
             )
     if not problem.wears_out and table.actions.any():
         notes.append(
@@ -140,7 +142,7 @@ def _notes(problem: Problem, table: ServiceTable, horizon_table: HorizonTable | 
         notes.append("No PM pays within the horizon. The daemon plans with no end date, and there it does.")
     if share_beyond(problem, table) > NOTABLE_LOSS:
         notes.append(
-            f"Assets often get beyond the table ({amount(table.oldest_age, unit)}, {table.actions.shape[1] - 1} "
+            f"Assets often get beyond the table ({time_span(table.oldest_age, unit)}, {table.actions.shape[1] - 1} "
             "failures since a PM), where nothing is taken to change further. So the costs per unit of time are rough."
         )
     return notes

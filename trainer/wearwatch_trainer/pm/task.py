@@ -1,11 +1,13 @@
 """What is to be solved: a spec, with its hazard as stated or as fitted to a log."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import msgspec
+import numpy as np
 
-from wearwatch.decisions.pm.problem import Problem
+from wearwatch.decisions.pm.problem import PowerLaw, Problem
 from wearwatch.errors import InputError
 from wearwatch.ingest.event_logs import Entry, EventLog
 from wearwatch_trainer.pm.estimation import Estimation, estimate
@@ -21,12 +23,13 @@ from wearwatch_trainer.pm.fitting import (
     stretches_of,
 )
 from wearwatch_trainer.pm.likelihood import Parameters
+from wearwatch_trainer.pm.posterior import Posterior, mean_hazard, sample_hazards
 from wearwatch_trainer.pm.spec import Spec
 
 
 @dataclass(frozen=True)
 class Task:
-    problem: Problem
+    problem: Problem  # For a log, with the posterior mean of the hazard.
     horizon: float | None = None
     component: str | None = None
     parts_count_as_pm: bool = False
@@ -36,6 +39,8 @@ class Task:
     fit: dict[str, Any] = field(default_factory=dict)
     doubts: tuple[str, ...] = ()  # They go with every piece of advice.
     notes: tuple[str, ...] = ()  # They are shown once.
+    posterior: Posterior | None = None
+    likeliest_hazard: tuple[PowerLaw, ...] | None = None
 
 
 def task_of_spec(spec: Spec) -> Task:
@@ -50,7 +55,15 @@ def task_of_spec(spec: Spec) -> Task:
     return Task(spec.problem(spec.time_unit, spec.hazard), spec.horizon)
 
 
-def task_of_log(spec: Spec, log: EventLog, form: str = "best", *, whole_asset: bool = False) -> Task:
+def task_of_log(
+    spec: Spec,
+    log: EventLog,
+    form: str = "best",
+    *,
+    whole_asset: bool = False,
+    seed: int = 0,
+    sample: Callable[[Estimation, int], tuple[list[Parameters], bool]] = sample_hazards,
+) -> Task:
     """Fit the very process that the policy is solved for: Kijima II, with the spec's risk after a failure.
 
     A fit without that risk would already hold it in its scale and shape, and it would then count twice.
@@ -61,32 +74,34 @@ def task_of_log(spec: Spec, log: EventLog, form: str = "best", *, whole_asset: b
             "with --component, or pass --whole-asset to plan for the asset as a whole."
         )
     ageing = _ageing_hazard(fit_power_law(stretches_of(log), 2, spec.risk_after_failure), form)
-    parameters, stretches = ageing.parameters, ageing.stretches
+    stretches, (draws, is_settled) = ageing.stretches, sample(ageing, seed)
     intervals = {name: ageing.interval(name) for name in ("shape", "restoration") if name in ageing.free}
-    doubts, fitted = doubts_about(log, ageing), ageing
+    posterior = Posterior.of(stretches, draws, seed)
+    effect = float(posterior.effects.mean())
+    if spec.pm_effect is not None:
+        posterior = replace(posterior, effects=np.full(len(draws), spec.pm_effect))
+    doubts = doubts_about(log, ageing)
     if ageing_of(intervals["shape"]) is Ageing.NOT_SHOWN:
         low, high = intervals["shape"]
-        outcome = "PM by age may not pay at all"
-        if form == "best":
-            fitted = estimate(stretches, [Parameters(risk_after_failure=spec.risk_after_failure)], [])
-            outcome = "the failure rate is taken as constant, and PM by age will not pay"
-        doubts.insert(0, f"The log shows no wear-out (shape from {low:.3g} to {high:.3g}), so {outcome}.")
-    if spec.pm_effect is None and not stretches.has_pm and fitted.parameters.shape > 1:
+        doubts.insert(
+            0,
+            f"The log leaves wear-out open (shape from {low:.3g} to {high:.3g}), so PM by age may not pay. "
+            "The plan weighs needless PM against missed wear-out.",
+        )
+    if not is_settled:
+        doubts.append("Sampling the hazards that the log allows did not settle, so the plan is rough.")
+    if spec.pm_effect is None and not stretches.has_pm and intervals["shape"][1] > 1:
         doubts += _doubt_about_pm(log)
     doubts += _doubt_about_risk(ageing)
-
-    def problem_of(estimation: Estimation, step: float | None) -> Problem:
-        own = msgspec.structs.replace(spec, step=step)
-        return own.problem(log.time_unit, estimation.hazard, estimation.parameters.restoration)
-
-    problem = problem_of(fitted, spec.step)
-    rivals = {
-        f"a {name} of {end:.3g}": problem_of(ageing.holding(name, end), problem.step)
-        for name, ends in intervals.items()
-        for end in ends
-        if name == "shape" or fitted is ageing
-    }
-    ages = stretches.ages(parameters.restoration, 2) * stretches.reference_age
+    problem = spec.problem(log.time_unit, mean_hazard(stretches, draws, effect), effect)
+    stepped, rivals = msgspec.structs.replace(spec, step=problem.step), {}
+    for name, ends in intervals.items():
+        for end in ends:
+            rival = ageing.holding(name, end)
+            rivals[f"a {name} of {end:.3g}"] = stepped.problem(
+                log.time_unit, rival.hazard, rival.parameters.restoration
+            )
+    ages = stretches.ages(effect, 2) * stretches.reference_age
     return Task(
         problem,
         spec.horizon,
@@ -97,6 +112,8 @@ def task_of_log(spec: Spec, log: EventLog, form: str = "best", *, whole_asset: b
         fit={"failures": stretches.total_failures, "intervals": intervals},
         doubts=tuple(doubts),
         notes=(*log.notes, *notes_about(log, ageing)),
+        posterior=posterior,
+        likeliest_hazard=ageing.holding("restoration", effect).hazard,
     )
 
 

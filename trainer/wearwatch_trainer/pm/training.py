@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from wearwatch.bundle import Bundle, Graph, ModelInput, Training
-from wearwatch.decisions.pm.model import DESCRIPTION_FILE, HORIZON_FILE, SERVICE_FILE, PmModel
+from wearwatch.decisions.pm.model import DESCRIPTION_FILE, HORIZON_FILE, OPTIMUM_FILE, SERVICE_FILE, PmModel
+from wearwatch.decisions.pm.network import STATE_VARIABLES
 from wearwatch.decisions.pm.tables import ServiceTable
 from wearwatch_trainer.export import ExportedGraph, write_bundle
 from wearwatch_trainer.pm.agent import CHECKPOINT_FILE, GRAPH_FILE, LESSON_FILE, Agent, Lesson
-from wearwatch_trainer.pm.environment import STATE_VARIABLES
 from wearwatch_trainer.pm.horizon import MAX_STEPS, expected_cost, solve_horizon
+from wearwatch_trainer.pm.posterior import POSTERIOR_FILE
 from wearwatch_trainer.pm.service import cost_rate
 from wearwatch_trainer.pm.solution import NOTABLE_LOSS, Solution, solve
 from wearwatch_trainer.pm.spec import in_steps
@@ -44,7 +45,10 @@ def train(
         from wearwatch_trainer.pm.ddqn import graph_of, train_network
 
         lesson = _lesson(solution.model)
-        learned = lesson.as_learned(task.problem)
+        # A spread is about one shape, which the mean of many hazards does not have.
+        learned = lesson.as_learned(
+            solution.model.description.problem if settings.shape_spread else task.problem
+        )
         network = train_network(*learned, settings, training.seed or 0, show_progress=show_progress)
         graphs[GRAPH_FILE] = graph_of(network, *learned)
         tables[CHECKPOINT_FILE], documents[LESSON_FILE] = weights_of(network), lesson
@@ -53,10 +57,13 @@ def train(
         )
         solution = dataclasses.replace(solution, metrics=metrics)
         if follow_ddqn or metrics["cost_rate"]["ddqn"] < metrics["cost_rate"]["optimal"] * (1 - 1e-4):
+            tables[OPTIMUM_FILE] = dataclasses.asdict(solution.model.table)
             solution = _following(solution, table)
     tables[SERVICE_FILE] = dataclasses.asdict(solution.model.table)
     if solution.horizon_table:
         tables[HORIZON_FILE] = dataclasses.asdict(solution.horizon_table)
+    if task.posterior:
+        tables[POSTERIOR_FILE] = dataclasses.asdict(task.posterior)
     bundle = write_bundle(
         out,
         kind="pm",

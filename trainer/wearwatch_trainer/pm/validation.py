@@ -7,7 +7,8 @@ from scipy import special, stats
 
 from wearwatch.bundle import Bundle
 from wearwatch.decisions.pm.fleet import part_for
-from wearwatch.decisions.pm.model import DESCRIPTION_FILE, HORIZON_FILE, SERVICE_FILE, Description, PmModel
+from wearwatch.decisions.pm.model import DESCRIPTION_FILE, HORIZON_FILE, Description, PmModel
+from wearwatch.decisions.pm.network import ALLOWED_EXCESS
 from wearwatch.decisions.pm.problem import Problem
 from wearwatch.decisions.pm.tables import HorizonTable
 from wearwatch.errors import InputError
@@ -17,6 +18,7 @@ from wearwatch_trainer.pm.agent import CHECKPOINT_FILE, GRAPH_FILE, LESSON_FILE,
 from wearwatch_trainer.pm.environment import Estimate, horizon_rule, simulate
 from wearwatch_trainer.pm.horizon import expected_cost
 from wearwatch_trainer.pm.likelihood import Stretches
+from wearwatch_trainer.pm.posterior import POSTERIOR_FILE, Posterior
 from wearwatch_trainer.pm.service import cost_rate
 from wearwatch_trainer.pm.solution import Solution, solve
 from wearwatch_trainer.pm.spec import in_steps
@@ -24,7 +26,7 @@ from wearwatch_trainer.pm.task import Task
 from wearwatch_trainer.pm.training import measure_agent
 from wearwatch_trainer.validation.results import Check, Evidence, Findings, Plot
 
-_TOLERANCES = {"exact": 0.001, "ddqn": 0.02}
+_TOLERANCES = {"exact": 0.001, "ddqn": ALLOWED_EXCESS}
 _SIMULATED_STEPS = 2_000_000
 _UNLIKELY = 0.001
 
@@ -44,13 +46,16 @@ def validate(bundle: Bundle, evidence: Evidence) -> Findings:
     if description.horizon:
         table = HorizonTable.from_arrays(bundle.tables(HORIZON_FILE))
         findings.checks += _check_horizon(*in_steps(model.problem, description.horizon), table, fresh)
+    if POSTERIOR_FILE in bundle.manifest.files:
+        findings.checks.append(_check_chance(model, Posterior.from_arrays(bundle.tables(POSTERIOR_FILE))))
     if GRAPH_FILE in bundle.manifest.files:
         findings.extend(_check_network(bundle, fresh))
     if evidence.data:
-        findings.extend(_check_log(model.problem, _read_log(evidence, description)))
+        findings.extend(_check_log(description.problem, _read_log(evidence, description)))
     findings.metrics |= {
         "policy": description.policy,
         "due_at_age": model.table.first_due(0.0, 0),
+        "chance_pm_pays": description.chance_pm_pays,
         "doubts": list(description.doubts),
     }
     findings.plots += [
@@ -74,8 +79,8 @@ def export(bundle: Bundle, out: Path) -> Bundle:
 
         lesson = documents[LESSON_FILE] = bundle.document(LESSON_FILE, Lesson)
         network = network_from(bundle.tables(CHECKPOINT_FILE), description.problem)
-        graphs[GRAPH_FILE] = graph_of(network, *lesson.as_learned(description.problem))
-    stored = [name for name in (SERVICE_FILE, HORIZON_FILE, CHECKPOINT_FILE) if name in manifest.files]
+        graphs[GRAPH_FILE] = graph_of(network, *lesson.as_learned(description.as_planned))
+    stored = [name for name in manifest.files if name.endswith(".npz")]
     return write_bundle(
         out,
         kind=manifest.kind,
@@ -107,6 +112,13 @@ def _check_service(model: PmModel, fresh: Solution) -> list[Check]:
             f"{stated.saving:.1%} over the best schedule; measured {round(1 - rate / best.periodic, 3) + 0.0:.1%}",
         ),
     ]
+
+
+def _check_chance(model: PmModel, posterior: Posterior) -> Check:
+    stated = model.description.chance_pm_pays or 0.0
+    chance = posterior.chance_pm_pays(model.problem, model.table.oldest_age)
+    detail = f"{stated:.1%}; it pays under {chance:.1%} of the {len(posterior.effects):,} stored hazards"
+    return Check("stated chance that PM pays", abs(stated - chance) < 0.005, detail)
 
 
 def _check_horizon(problem: Problem, steps: int, table: HorizonTable, fresh: Solution) -> list[Check]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import msgspec
@@ -10,15 +11,17 @@ import numpy as np
 from wearwatch.arrays import Bools
 from wearwatch.bundle import Bundle
 from wearwatch.decisions.pm.condition import Condition
-from wearwatch.decisions.pm.problem import Problem
+from wearwatch.decisions.pm.problem import PowerLaw, Problem
 from wearwatch.decisions.pm.tables import HorizonTable, ServiceTable
+from wearwatch.decisions.solvers import AnsweredBy
 from wearwatch.errors import InputError
 from wearwatch.messages import tidy
-from wearwatch.units import amount
+from wearwatch.units import amount, time_span
 
 DESCRIPTION_FILE = "policy.json"
 SERVICE_FILE = "service.npz"
 HORIZON_FILE = "horizon.npz"
+OPTIMUM_FILE = "optimum.npz"  # Only where the service table holds the network's decisions.
 
 
 class Comparison(msgspec.Struct, frozen=True, kw_only=True):
@@ -36,7 +39,7 @@ class Comparison(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Description(msgspec.Struct, frozen=True, kw_only=True):
-    problem: Problem
+    problem: Problem  # With the hazard as stated, or the likeliest.
     policy: Literal["exact", "ddqn"]  # Whose decisions the service table holds.
     in_service: Comparison  # Per unit of time.
     horizon: float | None = None
@@ -44,6 +47,13 @@ class Description(msgspec.Struct, frozen=True, kw_only=True):
     component: str | None = None  # Events of other components do not count.
     parts_count_as_pm: bool = False  # The log was read so, and events must be too.
     doubts: tuple[str, ...] = ()
+    # For a hazard that was fitted: its posterior mean, which the policies and their costs are for.
+    mean_hazard: tuple[PowerLaw, ...] = ()
+    chance_pm_pays: float | None = None
+
+    @property
+    def as_planned(self) -> Problem:
+        return msgspec.structs.replace(self.problem, hazard=self.mean_hazard or self.problem.hazard)
 
 
 class PmAdvice(msgspec.Struct, frozen=True, kw_only=True):
@@ -57,6 +67,9 @@ class PmAdvice(msgspec.Struct, frozen=True, kw_only=True):
     unit: str
     reason: str
     doubts: list[str]
+    chance_pm_pays: float | None = None  # Over the hazards that the log allows. None for a stated hazard.
+    answered_by: AnsweredBy = AnsweredBy.EXACT
+    fallback: str | None = None  # Why not by the solver that the group asks for.
 
 
 @dataclass(frozen=True)
@@ -73,9 +86,9 @@ class PmModel:
         table = ServiceTable.from_arrays(bundle.tables(SERVICE_FILE))
         return cls(bundle.document(DESCRIPTION_FILE, Description), table)
 
-    @property
+    @cached_property
     def problem(self) -> Problem:
-        return self.description.problem
+        return self.description.as_planned
 
     def wait(self, condition: Condition, time: float) -> tuple[float, int] | None:
         """How long until a PM is due, and which. One that has come due stays so until it is done."""
@@ -96,20 +109,22 @@ class PmModel:
         counts = condition.failures_since_pm + np.arange(table.actions.shape[1])
         is_settled = table.actions[-1, 0] == len(self.problem.restoration_levels)
         if age > table.oldest_age and not is_settled and any(term.shape != 1 for term in self.problem.hazard):
-            oldest = amount(table.oldest_age, self.problem.time_unit)
+            oldest = time_span(table.oldest_age, self.problem.time_unit)
             doubts = [
                 *doubts,
                 f"The policy reaches only to an effective age of {oldest}, and is followed as there.",
             ]
         wait = self.wait(condition, time)
-        return self._advice(wait, table.actions_at(age, counts) > 0, age, condition.failures_since_pm, doubts)
+        is_due, failures = table.actions_at(age, counts) > 0, condition.failures_since_pm
+        by = AnsweredBy.NETWORK if self.description.policy == "ddqn" else AnsweredBy.EXACT
+        return self._advice(wait, is_due, age, failures, doubts, by)
 
     def advise_in_horizon(self, table: HorizonTable, elapsed: float, age: float, failures: int) -> PmAdvice:
         """For an asset that was new `elapsed` ago, and is given up at the horizon."""
         horizon, unit = table.steps * table.step, self.problem.time_unit
         if not age <= elapsed <= horizon * (1 + 1e-9):
             raise InputError(
-                f"The plan for the horizon runs from new for {amount(horizon, unit)}, so --age cannot exceed "
+                f"The plan for the horizon runs from new for {time_span(horizon, unit)}, so --age cannot exceed "
                 "--elapsed, nor that the horizon. Leave --elapsed out to plan for service with no end date."
             )
         ahead = np.arange(np.ceil(elapsed / table.step - 1e-6), table.steps + 1).astype(np.int64)
@@ -118,7 +133,7 @@ class PmModel:
         first = int((actions > 0).argmax())
         wait = (float(waits[first]), int(actions[first])) if actions[first] else None
         is_due = table.actions_at(ahead[0], age + waits[0], failures + np.arange(256)) > 0
-        return self._advice(wait, is_due, age, failures, ())
+        return self._advice(wait, is_due, age, failures, (), AnsweredBy.EXACT)
 
     def _advice(
         self,
@@ -127,8 +142,10 @@ class PmModel:
         age: float,
         failures: int,
         doubts: Sequence[str],
+        answered_by: AnsweredBy,
     ) -> PmAdvice:
         more = 0 if wait and wait[0] == 0 else int(is_due_after.argmax()) if is_due_after.any() else None
+        reason, chance = _reason(self.problem, wait, more, age, failures), self.description.chance_pm_pays
         return PmAdvice(
             due_in=tidy(wait[0]) if wait else None,
             depth=tidy(self.problem.depths[wait[1]]) if wait else None,
@@ -136,9 +153,17 @@ class PmModel:
             effective_age=tidy(age),
             failures_since_pm=failures,
             unit=self.problem.time_unit,
-            reason=_reason(self.problem, wait, more, age, failures),
+            reason=reason if chance is None else f"{reason} {odds_of_pm(chance)}",
             doubts=[*doubts, *self.description.doubts],
+            chance_pm_pays=chance,
+            answered_by=answered_by,
         )
+
+
+def odds_of_pm(chance: float) -> str:
+    """An estimate is never said to be certain."""
+    said = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+    return f"By the log, the chance that PM pays at all is {said}."
 
 
 def _reason(
@@ -146,7 +171,7 @@ def _reason(
 ) -> str:
     unit = problem.time_unit
     failed = amount(failures, "failure") if failures else "no failure"
-    facts = f"the effective age is {amount(age, unit)}, with {failed} since the last PM"
+    facts = f"the effective age is {time_span(age, unit)}, with {failed} since the last PM"
     after = amount(more or 0, "more failure" if failures else "failure")
     if wait is None:
         trigger = f"One would after {after}." if more else "Keep running."
@@ -154,7 +179,7 @@ def _reason(
     depth = problem.depths[wait[1]]
     work = "A full PM" if depth == 1 else f"A PM of depth {100 * depth:.3g}%"
     if wait[0]:
-        return f"{work} is due in {amount(wait[0], unit)}{f', or sooner after {after}' if more else ''}: {facts}."
+        return f"{work} is due in {time_span(wait[0], unit)}{f', or sooner after {after}' if more else ''}: {facts}."
     return (
         f"{work} is due now: {facts}. It costs {depth * problem.costs.preventive:,.6g}, the next failure "
         f"{float(problem.failure_cost(failures)):,.6g}, and waiting would cost more in the long run."

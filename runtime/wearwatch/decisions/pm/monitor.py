@@ -7,9 +7,11 @@ from wearwatch.decisions.contract import Finding, Situation
 from wearwatch.decisions.pm.condition import Condition
 from wearwatch.decisions.pm.history import READINGS_THAT_SHOW_A_RESET, Happening, History
 from wearwatch.decisions.pm.model import PmModel
+from wearwatch.decisions.pm.network import PmNetwork
+from wearwatch.decisions.solvers import Solver
 from wearwatch.ingest.inputs import Event, EventType
 from wearwatch.messages import Action, Advice, AlertKind, Severity
-from wearwatch.units import amount, conversion_factor
+from wearwatch.units import conversion_factor, time_span
 
 _UNKNOWN_SHARE_THAT_MATTERS = 0.25  # Of an unknown age, left after maintenance.
 _SHARE_OF_CYCLE_THAT_MATTERS = 0.1
@@ -21,8 +23,11 @@ class PmMonitor:
     section = "pm"
     state_type = History
 
-    def __init__(self, model: PmModel) -> None:
-        self.model = model
+    def __init__(
+        self, model: PmModel, network: PmNetwork | None = None, optimum: PmModel | None = None
+    ) -> None:
+        """`optimum` is for a `model` that was trained to follow its network."""
+        self.model, self._network, self._optimum = model, network, optimum or model
         self.time_unit = model.problem.time_unit
 
     def on_event(self, state: History, event: Event, situation: Situation) -> History:
@@ -42,9 +47,11 @@ class PmMonitor:
                 return Finding()
             history = self.on_event(History(), Event("", EventType.USAGE), situation)
         condition, time = history.condition(self.model.problem), history.present(situation.now)
-        section = self.model.advise(condition, time, self._doubts(history, condition))
+        model, fallback = self._answering(situation.policy.solver, condition, time)
+        section = model.advise(condition, time, self._doubts(history, condition))
+        section = msgspec.structs.replace(section, fallback=fallback)
         reason = " ".join([section.reason, *(f"Caution: {doubt}" for doubt in section.doubts[:1])])
-        wait = self.model.wait(condition, time)
+        wait = model.wait(condition, time)
         if wait is None:
             return Finding(section, Advice(Action.KEEP_RUNNING, None, reason))
         advice = Advice(Action.MAINTAIN, section.due_in, reason, self.time_unit)
@@ -54,7 +61,7 @@ class PmMonitor:
                 section, advice, (), situation.now.calendar_time_after(until_alert, self.time_unit)
             )
         evidence = msgspec.structs.asdict(section)
-        del evidence["reason"], evidence["failures_until_due"]
+        del evidence["reason"], evidence["failures_until_due"], evidence["fallback"]
         # The PM after this one is another alert, even where it comes within the lead time.
         concern = Concern(AlertKind.PM_DUE, Severity.WARNING, reason, evidence, str(history.maintenances))
         return Finding(
@@ -63,6 +70,21 @@ class PmMonitor:
             (concern,),
             situation.now.calendar_time_after(wait[0], self.time_unit) if wait[0] else None,
         )
+
+    def _answering(self, solver: Solver, condition: Condition, time: float) -> tuple[PmModel, str | None]:
+        """The policy that answers, and why if it is not the one asked for. A look-up holds up no other asset."""
+        if solver is Solver.AUTO:
+            return self.model, None
+        if solver is Solver.EXACT:
+            is_exact = self._optimum.description.policy == "exact"
+            return (
+                self._optimum,
+                None if is_exact else "The model has only its network's table. Train it again.",
+            )
+        if self._network is None:
+            return self._optimum, "The model has no network. Train it with --policy both."
+        learned = self._network.model_for(condition, time)
+        return (self._optimum, learned) if isinstance(learned, str) else (learned, None)
 
     def _adopted(self, state: History) -> History:
         """The state in this model's unit. One that cannot be converted to it starts afresh."""
@@ -100,7 +122,7 @@ class PmMonitor:
         cycle = self.model.description.in_service.periodic_interval or self.model.table.oldest_age
         if condition.unrestored * unseen > max(_SHARE_OF_CYCLE_THAT_MATTERS * cycle, self.model.table.step):
             doubts.append(
-                f"The asset was first seen at an age of {amount(unseen, self.time_unit)}, and is taken to have had "
+                f"The asset was first seen at an age of {time_span(unseen, self.time_unit)}, and is taken to have had "
                 f"no PM or failure before. {fix}"
             )
         return doubts

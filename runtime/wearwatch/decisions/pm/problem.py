@@ -30,7 +30,7 @@ class Problem(msgspec.Struct, frozen=True, kw_only=True):
 
     time_unit: str
     step: float
-    hazard: tuple[PowerLaw, ...]  # Summed. Two make a bathtub.
+    hazard: tuple[PowerLaw, ...]  # Summed. Two make a bathtub, and more stand for a posterior mean.
     costs: Costs
     restoration_levels: tuple[float, ...] = (1.0,)  # The depths of PM on offer, rising.
     pm_effect: float = 1.0  # The share of the effective age that a PM of depth 1 takes off.
