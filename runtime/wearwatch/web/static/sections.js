@@ -69,6 +69,7 @@ function pm(own, health) {
       ["Depth", own.depth != null && (own.depth < 1 ? `${share(own.depth)} of a full PM` : "Full")],
       ["Effective age", amount(own.effective_age, own.unit, figure)],
       ["Failures since the last PM", own.failures_since_pm],
+      ["Chance that PM pays", chance(own.chance_pm_pays)],
     ]),
     cautions(own.doubts),
   ];
