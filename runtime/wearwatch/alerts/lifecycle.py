@@ -90,9 +90,9 @@ class AlertBook(msgspec.Struct, omit_defaults=True):
         for kind in were_open:
             concern = present.get(kind)
             if concern and concern.subject != self.subjects[kind]:
-                changes += self._move(kind, Trigger.SUBJECT_ENDED, occasion)
+                changes += self._move(kind, Trigger.SUBJECT_ENDED, occasion, superseded=True)
             elif concern and _is_worse(concern, self.open[kind]):
-                changes += self._move(kind, Trigger.SEVERITY_ROSE, occasion)
+                changes += self._move(kind, Trigger.SEVERITY_ROSE, occasion, superseded=True)
             elif not concern and kind not in held and has_lasted(kind, policy.off_delay.get(kind, 0.0)):
                 changes += self._move(kind, Trigger.CONDITION_GONE, occasion)
         for kind, concern in present.items():
@@ -143,6 +143,7 @@ class AlertBook(msgspec.Struct, omit_defaults=True):
             revision=alert.revision + 1,
             message=message,
             evidence=evidence,
+            evidence_age=occasion.age,
             ts=occasion.stamp,
             age=occasion.age,
         )
@@ -155,6 +156,8 @@ class AlertBook(msgspec.Struct, omit_defaults=True):
         occasion: Occasion,
         by: str | None = None,
         note: str | None = None,
+        *,
+        superseded: bool = False,
     ) -> list[Alert]:
         state = next_state(self.open[kind], trigger)
         if state is None:
@@ -169,6 +172,7 @@ class AlertBook(msgspec.Struct, omit_defaults=True):
             by=by,
             note=note,
             shelved_until=until,
+            superseded=superseded,
         )
         if state is AlertState.CLEARED:
             del self.open[kind], self.subjects[kind]
@@ -193,6 +197,7 @@ class AlertBook(msgspec.Struct, omit_defaults=True):
             age=occasion.age,
             message=concern.message,
             evidence=concern.evidence,
+            evidence_age=occasion.age,
             raised_at=occasion.stamp,
             by=shelf.by if shelf else None,
             note=shelf.note if shelf else None,

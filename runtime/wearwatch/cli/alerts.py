@@ -47,7 +47,7 @@ def _list(
         for alert in alerts:
             common.print_json(alert)
         return
-    header = ("asset", "kind", "severity", "state", "by", "ts", "message")
+    header = ("asset", "kind", "severity", "state", "by", "ts", "evidence_age", "message")
     common.print_table(
         f"Open alerts: {len(alerts)}", header, [[getattr(own, key) for key in header] for own in alerts]
     )
@@ -131,7 +131,18 @@ def _history(
             common.print_json({"at": at, "alert": alert})
     else:
         header = ("asset", "kind", "state", "severity", "by", "note")
-        rows = [[at, *(getattr(alert, key) for key in header)] for at, alert in changes]
+        rows = [
+            [
+                at,
+                own.asset,
+                own.kind,
+                "superseded" if own.superseded else own.state,
+                own.severity,
+                own.by,
+                own.note,
+            ]
+            for at, own in changes
+        ]
         common.print_long_table(f"Changes of alerts: {len(rows)}", ("at", *header), rows)
 
 

@@ -9,48 +9,89 @@ from rich.live import Live
 from rich.text import Text
 
 from wearwatch.cli.common import console, make_table, printable
-from wearwatch.clients.fleet import Fleet
-from wearwatch.messages import Action, Alert, AlertState, Health, Severity, Status
-from wearwatch.units import spoken, time_span
+from wearwatch.clients.fleet import Fleet, FleetRow
+from wearwatch.messages import Action, Alert, AlertKind, AlertState, Health, RemainingLife, Severity, Status
+from wearwatch.units import amount, spoken, time_span
 
 HEALTH_HEADER = ("asset", "age", "status", "life left", "90% interval", "advice")
+CEILING = "A + marks the model's ceiling, and means 'at least'."
+_REVIEW = "review alert"
 _COLOURS = {Severity.CRITICAL: "bold red", Severity.WARNING: "yellow"}
 
 
-def health_cells(health: Health) -> list[object]:
+def health_cells(health: Health, *, with_unit: bool = False) -> list[object]:
     life, advice = health.rul, health.advice
-    action = advice.action.value.replace("_", " ")
+    action = _REVIEW if advice.action is Action.REVIEW else advice.action.value.replace("_", " ")
     if advice.action is not Action.KEEP_RUNNING and advice.due_in is not None:
         action += f" in {time_span(advice.due_in, advice.unit or '').strip()}" if advice.due_in else " now"
     return [
         health.asset,
         None if health.age is None else f"{health.age:,.6g}",
         Text(health.status.value, "" if health.status in (Status.OK, Status.STOPPED) else "yellow"),
-        life and spoken(life.p50) + "+" * life.capped,
-        life and f"{spoken(life.p05)} to {spoken(life.p95)}",
+        life and _life_left(life, with_unit),
+        life and _interval(life),
         action,
     ]
 
 
+def _life_left(life: RemainingLife, with_unit: bool) -> str:
+    number = spoken(life.p50)
+    return number + "+" * life.capped + amount(life.p50, life.unit).removeprefix(number) * with_unit
+
+
+def _interval(life: RemainingLife) -> str:
+    ends = dict.fromkeys(map(spoken, (life.p05, life.p95)))
+    return " to ".join(ends) + "+" * (life.capped or life.p95_capped)
+
+
 def alert_line(alert: Alert) -> Text:
-    where = f"{alert.asset}, age {alert.age:g}" if alert.age is not None else alert.asset
     if alert.state is AlertState.CLEARED:
-        return Text(printable(f"{where}: {alert.kind} cleared"), "green")
-    return Text(printable(f"{where}: {alert.kind} {alert.state}. {alert.message}"), _COLOURS[alert.severity])
+        return _line(alert, f"{alert.kind} cleared")
+    critical = ", critical" * (alert.severity is Severity.CRITICAL)
+    return _line(alert, f"{alert.kind} {alert.state}{critical}. {alert.message}")
+
+
+def news_in(alert: Alert, earlier: Alert | None) -> Text | None:
+    """What a change adds to the one before it, of the same asset and kind."""
+    if alert.superseded:
+        return None
+    if earlier is None or earlier.id != alert.id or alert.state is AlertState.CLEARED:
+        return alert_line(alert)
+    if earlier.state is not alert.state:
+        return _line(alert, f"{alert.kind} {alert.state}{f' by {alert.by}' if alert.by else ''}")
+    if (answer := alert.evidence.get("handover")) != earlier.evidence.get("handover"):
+        return _line(alert, f"handover of {alert.evidence.get('mission')}: {answer}")
+    return None
+
+
+def _line(alert: Alert, news: str) -> Text:
+    where = f"{alert.asset}, age {alert.age:,.6g}" if alert.age is not None else alert.asset
+    return Text(
+        printable(f"{where}: {news}"),
+        "green" if alert.state is AlertState.CLEARED else _COLOURS[alert.severity],
+    )
+
+
+def _row_cells(row: FleetRow) -> list[object]:
+    *cells, advice = health_cells(row.health, with_unit=True)
+    # An alert goes out at once, and the health that answers it a moment later.
+    is_behind = row.alerts and row.health.advice.action is Action.KEEP_RUNNING
+    return [*cells, _REVIEW if is_behind else advice, Text(", ").join(map(_alert_tag, row.alerts))]
+
+
+def _alert_tag(alert: Alert) -> Text:
+    state = "" if alert.state is AlertState.ACTIVE else f" ({alert.state})"
+    return Text(alert.kind.value + state, _COLOURS[alert.severity])
 
 
 def fleet_view(
     fleet: Fleet, title: str, *, most: int | None = None, notes: Sequence[Text] = ()
 ) -> RenderableType:
     rows = fleet.rows()
-    cells = [
-        [
-            *health_cells(row.health),
-            Text(" ").join(Text(alert.kind.value, _COLOURS[alert.severity]) for alert in row.alerts),
-        ]
-        for row in rows[:most]
-    ]
+    cells = [_row_cells(row) for row in rows[:most]]
     footer = list(notes)
+    if any((life := row.health.rul) and (life.capped or life.p95_capped) for row in rows[:most]):
+        footer.append(Text(CEILING, "dim"))
     if len(rows) > len(cells):
         footer.append(Text(f"{len(rows) - len(cells)} less urgent assets are not shown.", "dim"))
     daemons = fleet.daemons()
@@ -75,6 +116,7 @@ class FleetDisplay:
         self._console = console()
         self._live = Live(console=self._console, auto_refresh=False, transient=True)
         self._next_table = time.monotonic() + pipe_interval
+        self._latest: dict[tuple[str, AlertKind], Alert] = {}
 
     def __enter__(self) -> Self:
         if self._console.is_terminal:
@@ -90,7 +132,7 @@ class FleetDisplay:
         self._print_alerts()
         if self._console.is_terminal:
             self._live.update(
-                fleet_view(self._fleet, self._title, most=self._console.height - 4), refresh=True
+                fleet_view(self._fleet, self._title, most=self._console.height - 5), refresh=True
             )
         elif time.monotonic() >= self._next_table:
             self._next_table = time.monotonic() + self._pipe_interval
@@ -98,4 +140,6 @@ class FleetDisplay:
 
     def _print_alerts(self) -> None:
         for alert in self._fleet.take_changes():
-            self._console.print(alert_line(alert))
+            if line := news_in(alert, self._latest.get((alert.asset, alert.kind))):
+                self._console.print(line, soft_wrap=not self._console.is_terminal)
+            self._latest[alert.asset, alert.kind] = alert

@@ -159,6 +159,6 @@ def watch(
         with Live(console=console, auto_refresh=False) as live:
             while True:
                 notes = [] if client.is_connected() else [lost]
-                most = max(console.height - 7, 3)
+                most = max(console.height - 8, 3)
                 live.update(fleet_view(fleet, f"Fleet on {target}", most=most, notes=notes), refresh=True)
                 time.sleep(0.5)

@@ -9,7 +9,7 @@ import typer
 
 from wearwatch.bundle import Device
 from wearwatch.cli import common
-from wearwatch.cli.fleet_view import HEALTH_HEADER, health_cells
+from wearwatch.cli.fleet_view import CEILING, HEALTH_HEADER, health_cells
 from wearwatch.cli.joining import Joining
 from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.config import load_groups, read_config
@@ -61,7 +61,7 @@ def predict(
 def _print_healths(group: Group, healths: Iterable[Health], last: bool) -> None:
     intakes = [own.intake for own in (group, *group.components.values()) if own.intake]
     of_running = " of running" * any(own.running and own.usual_step for own in intakes)
-    title = f"Remaining life, unit: {group.unit}{of_running}. A + marks the model's ceiling, and means 'at least'."
+    title = f"Remaining life, unit: {group.unit}{of_running}. {CEILING}"
     header: Sequence[str] = HEALTH_HEADER
     cells = health_cells
     if not (group.prognoser or group.components):

@@ -89,7 +89,9 @@ def _take_handover(asset: Asset, handover: Handover, now: float | None) -> list[
         return []
     if "stand_in" not in abort.evidence:
         asset.state.abort_grounds = abort.message
-    grounds, evidence = asset.outlook.abort_now(abort) if asset.outlook else (asset.state.abort_grounds, abort.evidence)
+    grounds, evidence = (
+        asset.outlook.abort_now(abort) if asset.outlook else (asset.state.abort_grounds, abort.evidence)
+    )
     message, answered = with_handover(replace(abort, evidence=evidence), handover, asset.group.unit, grounds)
     if all(abort.evidence.get(key) == answered[key] for key in ("stand_in", "costs", "handover")):
         return []

@@ -6,8 +6,7 @@ import math
 import msgspec
 
 from wearwatch.decisions.contract import Finding
-from wearwatch.engine import diagnosis
-from wearwatch.engine import wording
+from wearwatch.engine import diagnosis, wording
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.quality import data_concern
 from wearwatch.ingest.times import format_instant
@@ -74,7 +73,9 @@ def _review(asset: Asset, calm: Advice | None, findings: dict[str, Finding]) -> 
     ]
     calm = calm or Advice(Action.KEEP_RUNNING, None, "")
     reason = " ".join(dict.fromkeys([*(message for _, message in told), calm.reason])).strip()
-    return msgspec.structs.replace(calm, action=Action.REVIEW, due_in=None, reason=reason, basis=told[0][0] or calm.basis)
+    return msgspec.structs.replace(
+        calm, action=Action.REVIEW, due_in=None, reason=reason, basis=told[0][0] or calm.basis
+    )
 
 
 def _fault_health(asset: Asset, message: str) -> Health:

@@ -8,6 +8,7 @@ from wearwatch.alerts.lifecycle import Concern
 from wearwatch.arrays import Floats
 from wearwatch.decisions.abort import AbortPolicy, AbortRule, Flight, life_needed, life_threshold
 from wearwatch.engine.state import AssetState, Mission
+from wearwatch.engine.wording import with_answer
 from wearwatch.ingest.inputs import Handover, Segment
 from wearwatch.messages import Alert, AlertKind, MissionOutlook, RemainingLife, Severity, tidy, whole
 from wearwatch.units import amount, spoken
@@ -87,19 +88,18 @@ def with_handover(
 ) -> tuple[str, dict[str, Any]]:
     """An abort's message and evidence with the coordinator's answer, in place of any earlier one.
 
-    `grounds` is the message that the abort was raised with.
+    `grounds` is what goes before the answer.
     """
     answer = handover.reason or (
-        f"{handover.stand_in} takes the remaining {amount(abort.evidence['remaining'], unit)}."
-        if handover.stand_in
-        else "no asset can stand in."
+        f"{handover.stand_in} takes over." if handover.stand_in else "no asset can stand in."
     )
     if grounds is None:
         grounds = f"Abort {abort.evidence['mission']}." if "stand_in" in abort.evidence else abort.message
     costs = {name: whole(cost) for name, cost in handover.costs.items()}
-    return f"{grounds} Handover: {answer}", abort.evidence | {
+    return with_answer(grounds, answer), abort.evidence | {
         "stand_in": handover.stand_in,
         "costs": costs,
+        "handover": answer,
     }
 
 

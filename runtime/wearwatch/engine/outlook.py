@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, field
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.arrays import Ints
@@ -20,6 +22,7 @@ from wearwatch.engine.state import AssetState, Estimate
 from wearwatch.messages import (
     Action,
     Advice,
+    Alert,
     AlertKind,
     MissionOutlook,
     RemainingLife,
@@ -79,7 +82,8 @@ class Outlook:
         if estimate is None:
             return None
         mean, lasts, (p01, p05, p50, p95) = estimate.mean, estimate.endurance, _shown(estimate.quantiles)
-        capped = p50 >= estimate.cap * AT_CAP
+        ceiling = estimate.cap * AT_CAP
+        capped, p95_capped = p50 >= ceiling, p95 >= ceiling
         if state.age != estimate.age or lasts is None:
             used = self._used(estimate)
             life, next_in = estimate.life_at(estimate.age + used), estimate.unwatched_at(estimate.age + used)
@@ -87,7 +91,8 @@ class Outlook:
             mean, p01, p05, p50, p95 = (
                 float(tidy(max(own - used, 0.0))) for own in (mean, p01, p05, p50, p95)
             )
-        return RemainingLife(mean, p05, p50, p95, self._unit, capped, 0.0 if state.failed else lasts, p01)
+        lasts = 0.0 if state.failed else lasts
+        return RemainingLife(mean, p05, p50, p95, self._unit, capped, lasts, p01, p95_capped)
 
     def remark(self) -> Remark | None:
         latest = self._state.latest
@@ -96,18 +101,34 @@ class Outlook:
     def mission(self) -> MissionOutlook | None:
         return mission_outlook(self._state, self._state.mission) if self._state.mission else None
 
+    def abort_now(self, abort: Alert) -> tuple[str, dict[str, Any]]:
+        """The grounds and the evidence of an open abort as they stand, for the risk moves on after it is raised."""
+        state = self._state
+        if concern := self._abort_concern():
+            return concern.message, abort.evidence | concern.evidence
+        if state.mission is None or state.estimate is None or state.age is None:
+            raised_with = state.abort_grounds if "stand_in" in abort.evidence else None
+            return raised_with or abort.message, abort.evidence
+        _, evidence = abort_grounds(
+            state, state.mission, self._policy.abort, self.remaining_life(), self._unit
+        )
+        grounds = f"{wording.abort_stands(state.mission.name)} {self._life_sentence()}"
+        return self._with_doubt(grounds), abort.evidence | evidence
+
     def advice(self) -> Advice:
         state, estimate = self._state, self._state.estimate
         if abort := state.alerts.open.get(AlertKind.ABORT):
-            now = None if "stand_in" in abort.evidence else self._abort_concern()
-            return self._advise(Action.ABORT, 0, now.message if now else abort.message, "mission")
+            reason = self.abort_now(abort)[0]
+            if answer := abort.evidence.get("handover"):
+                reason = wording.with_answer(reason, answer)
+            elif "stand_in" in abort.evidence:  # Stored when the answer was kept in the message alone.
+                reason = abort.message
+            return self._advise(Action.ABORT, 0, reason, "mission")
         if state.failed:
             return self._advise(Action.REPAIR, 0, wording.FAILED)
         if due := state.alerts.open.get(AlertKind.MAINTENANCE_DUE):
             return (
-                self._maintenance_advice(estimate)
-                if estimate
-                else self._advise(Action.MAINTAIN, 0, due.message)
+                self._alarmed_advice(estimate) if estimate else self._advise(Action.MAINTAIN, 0, due.message)
             )
         if doubted := doubt(state):
             return self._advise(Action.INSPECT, 0, wording.unreliable(doubted[1]) + self._aside())
@@ -173,14 +194,16 @@ class Outlook:
         assert estimate is not None
         if self._state.age == estimate.age:
             _, low, median, high = _shown(estimate.quantiles)
-            capped = median >= estimate.cap * AT_CAP
+            ceiling = estimate.cap * AT_CAP
+            capped, high_capped = median >= ceiling, high >= ceiling
         else:
             life = self.remaining_life()
             assert life is not None
-            low, median, high, capped = life.p05, life.p50, life.p95, life.capped
+            low, median, high = life.p05, life.p50, life.p95
+            capped, high_capped = life.capped, life.p95_capped
         if low >= 10:  # Spoken with no decimals, so a fleet shares its sentences.
             low, median, high = round(low), round(median), round(high)
-        return self._remarked(wording.life_in_words(low, median, high, capped, self._unit))
+        return self._remarked(wording.life_in_words(low, median, high, capped, self._unit, high_capped))
 
     def _aside(self) -> str:
         """The doubt may be about another signal than the one that the estimate is of."""
@@ -191,6 +214,15 @@ class Outlook:
         remark = self.remarks and self.remark()
         sentence = f"{remark.sentence} {sentence}".lstrip() if remark else sentence
         return f"{wording.STOPPED} {sentence}" if self._state.stopped else sentence
+
+    def _alarmed_advice(self, estimate: Estimate) -> Advice:
+        """The alert outlasts an estimate that has receded, until that is firm and free of doubt."""
+        if self._standing(estimate) != RECEDED:
+            return self._maintenance_advice(estimate)
+        if not doubt(self._state):
+            return self._advise(Action.REVIEW, None, wording.RECEDED + self._life_sentence())
+        advice = self._maintenance_advice(estimate)
+        return replace(advice, reason=advice.reason + wording.STAYS_OPEN)
 
     def _maintenance_advice(self, estimate: Estimate) -> Advice:
         rule = self._rule(estimate)

@@ -15,15 +15,23 @@ STOPPED = "The machine is stopped."
 RUNNING_TIME = " These are times of running: stops do not count."
 NO_ESTIMATE = "There is no estimate yet."
 TOO_FEW = "There are too few samples yet for a firm estimate. "
+RECEDED = "Maintenance was due, and no longer seems so. The alert stays open until that is certain. "
+STAYS_OPEN = " Maintenance was due sooner, and that alert stays open."
 PARTLY_WATCHED = "The asset cannot be watched in full."
 
 
 @lru_cache(maxsize=8_192)
-def life_in_words(low: float, median: float, high: float, capped: bool, unit: str) -> str:
+def life_in_words(
+    low: float, median: float, high: float, capped: bool, unit: str, high_capped: bool = False
+) -> str:
     if not high:
         return "No life is left."
+    if capped and spoken(low) == spoken(median):
+        return f"Remaining life is 95% sure to be {amount(median, unit)} or more."
     if capped:
         return f"Remaining life is probably {amount(median, unit)} or more, and 95% sure to reach {amount(low, unit)}."
+    if high_capped or spoken(low) == spoken(high):
+        return f"Remaining life is about {amount(median, unit)}, and 95% sure to reach {amount(low, unit)}."
     return f"Remaining life is about {amount(median, unit)} (90% between {spoken(low)} and {spoken(high)})."
 
 
@@ -54,6 +62,18 @@ def unreliable(why: str) -> str:
 
 def in_doubt(sentence: str, why: str) -> str:
     return f"{sentence} The estimate is in doubt. {why}"
+
+
+def abort_stands(mission: str) -> str:
+    return f"Abort {mission}: the estimate has recovered, but an abort stands until its mission ends."
+
+
+def with_answer(grounds: str, answer: str) -> str:
+    return f"{grounds} Handover: {answer}"
+
+
+def clearing(kind: str) -> str:
+    return f"The cause of the {kind} alert is gone, and it clears once that has lasted."
 
 
 def caveat(mission: MissionOutlook | None) -> str:

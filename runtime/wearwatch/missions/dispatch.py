@@ -176,7 +176,7 @@ class Dispatcher:
         case.failure_probability = risk
         case.expected_return = aftermath.plan_return(self._spec, own.median, self._recoveries)
         if case.decision and (case.stand_in is None or standings.get(case.stand_in, Standing(0.0)).life):
-            decision = decide(self._spec, self._job(case), risk, case.stand_in, standings)
+            decision = decide(self._spec, self._job(case), risk, case.stand_in, standings, is_live=True)
             if decision.cheapest != case.decision.cheapest:
                 case.decision = decision
 
@@ -224,7 +224,7 @@ class Dispatcher:
         job, own = self._job(case), standings.get(stand_in or "")
         case.phase, case.stand_in = Phase.RESERVED if own else Phase.WAITING, stand_in
         case.reserved_at_age = own.age if own else None
-        case.decision = decide(self._spec, job, case.failure_probability, stand_in, standings)
+        case.decision = decide(self._spec, job, case.failure_probability, stand_in, standings, is_live=True)
         case.spare = aftermath.judge_spare(self._spec, job, own) if own else None
 
     def _job(self, case: Case) -> Job:

@@ -104,8 +104,12 @@ def decide(
     standings: Mapping[str, Standing],
     *,
     must_abort: bool = True,
+    is_live: bool = False,
 ) -> Decision:
-    """`risk` is the aborted asset's, of failing if it goes on. `must_abort` says that its rule forbids that."""
+    """`risk` is the aborted asset's, of failing if it goes on. `must_abort` says that its rule forbids that.
+
+    A live answer stands beside the asset's own figures, which move on, so its words repeat none of them.
+    """
     flying, fees = spec.cost_per_cycle(spec.likeliest) * job.remaining, spec.costs
     totals = {"continue": flying + risk * job.loss(spec)}
     if stand_in is not None:
@@ -122,7 +126,9 @@ def decide(
             for name, cost in (totals | {"abort": fees.abort, "transfer": fees.transfer}).items()
         },
         cheapest,
-        _in_words(
+        _for_the_crew(stand_in, totals)
+        if is_live
+        else _in_words(
             stand_in, amount(job.remaining, spec.unit), risk, totals, must_abort and cheapest == "continue"
         ),
         {
@@ -131,6 +137,15 @@ def decide(
             if why and name != stand_in and not standings[name].is_aborting
         },
     )
+
+
+def _for_the_crew(stand_in: str | None, totals: dict[str, float]) -> str:
+    """Costs never cancel an abort, so going on is not offered."""
+    opening = f"{stand_in} takes over." if stand_in else "no asset is fit to take over."
+    figures = ", ".join(
+        f"{spoken(cost)} to {choice}" for choice, cost in totals.items() if cost and choice != "continue"
+    )
+    return f"{opening} Expected cost: {figures}." if figures else opening
 
 
 def _in_words(

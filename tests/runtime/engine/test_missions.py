@@ -107,8 +107,12 @@ def test_a_handover_amends_the_abort_once_and_a_later_one_replaces_it():
     answer = event(type="handover", alert=abort.id, stand_in="74", costs={"shift": 15000})
     (amended,) = engine.process([answer, answer, event(type="handover", alert="old", stand_in="1")]).alerts
     assert (amended.id, amended.state) == (abort.id, "active")
-    assert amended.message == f"{abort.message} Handover: 74 takes the remaining 90 cycles."
-    assert amended.evidence == abort.evidence | {"stand_in": "74", "costs": {"shift": 15000}}
+    assert amended.message == f"{abort.message} Handover: 74 takes over."
+    assert amended.evidence == abort.evidence | {
+        "stand_in": "74",
+        "costs": {"shift": 15000},
+        "handover": "74 takes over.",
+    }
     assert "74 takes" in engine.health("a").advice.reason
     (again,) = restarted(engine).process([event(type="handover", alert=abort.id)]).alerts
     assert again.message == f"{abort.message} Handover: no asset can stand in."

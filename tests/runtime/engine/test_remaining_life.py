@@ -39,6 +39,7 @@ def test_health_has_the_published_shape():
             "capped": False,
             "endurance": 92.347,
             "p01": 92.347,
+            "p95_capped": False,
         },
         "mission": None,
     }

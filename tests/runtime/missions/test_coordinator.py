@@ -77,7 +77,7 @@ def test_abort_handover_repair_and_return_with_a_restart_in_between(plant, start
     (named,) = wait_until(lambda: [a for a in plant.alerts("jet-27", "abort") if "stand_in" in a["evidence"]])
     assert (named["id"], named["evidence"]["stand_in"]) == (abort["id"], "jet-74")
     assert named["evidence"]["costs"]["shift"] >= 15_000 + 130 * abort["evidence"]["remaining"]
-    assert "jet-74 takes the remaining" in named["message"]
+    assert "jet-74 takes over" in named["message"]
 
     # The abort clears, so that only the coordinator's state knows of the reservation. Then everything dies.
     plant.send(story["handover"][:1])

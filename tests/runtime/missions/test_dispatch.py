@@ -1,5 +1,7 @@
 """The dispatcher against the real engine, with no broker between them."""
 
+import re
+
 import msgspec
 import pytest
 
@@ -121,10 +123,12 @@ def test_a_climbing_risk_is_answered_again_only_when_it_changes_the_cheapest_cho
         base.spec, costs=msgspec.structs.replace(base.spec.costs, transfer=9_000)
     )
     base.turn(start("a"))
-    assert "continue at a risk of 2.3%" in base.aborts()[0].message
+    assert re.findall(r"[\d.]+(?=% \(limit)|continue", base.aborts()[0].message) == ["2.3"]
     for age, left in ((4, 59.0), (5, 50.0)):
         base.turn(Sample("a", age, {"left": left}))
         assert base.aborts()[0].evidence["costs"]["continue"] == pytest.approx(0.5 * 39_000)
+        assert base.aborts()[0].evidence["failure_probability"] == pytest.approx(0.5)
+        assert re.findall(r"[\d.]+%", base.aborts()[0].message) == ["50%", "1%", "90%"]
 
 
 def test_missing_health_does_not_free_a_reservation():

@@ -2,7 +2,7 @@
 
 import { failureWords, query, send } from "./api.js";
 import { byId, h } from "./dom.js";
-import { instant, label } from "./words.js";
+import { exact, instant, label } from "./words.js";
 
 const DONE = { acknowledge: "Acknowledged", shelve: "Shelved", unshelve: "Unshelved" };
 
@@ -32,7 +32,8 @@ function card(alert, withAsset) {
   }, label(action));
   return h("li.alert", { "data-key": id, "data-severity": severity, "data-state": state },
     h("h3", {}, mark(severity, state), label(kind), withAsset && assetLink(asset)),
-    h("p", {}, message),
+    // Its figures stand still, while those of the advice move on.
+    h("p", {}, alert.evidence_age != null && h("span.quiet", {}, `At age ${exact(alert.evidence_age)}: `), message),
     alert.note && h("p.note", {}, "Note: ", h("bdi", {}, alert.note)),
     h("div.foot", {},
       h("p.quiet", {}, stateWords(alert), alert.raised_at && [h("br"), `Raised ${instant(alert.raised_at)}`]),

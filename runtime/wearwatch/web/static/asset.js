@@ -38,7 +38,7 @@ function lifePanel({ asset, rul }, trend, width) {
   return panel("life", "Remaining life",
     rul ? [
       h("p.headline", {}, lifeWords(rul), h("span.quiet", {}, `90% interval: ${intervalWords(rul)}`)),
-      rul.capped && h("p.quiet", {}, "This is the model's ceiling, so it means \"at least\"."),
+      (rul.capped || rul.p95_capped) && h("p.quiet", {}, "A + marks the model's ceiling, and means \"at least\"."),
       rul.endurance != null && h("p.quiet", {}, `The longest mission that could start now is ${amount(rul.endurance, rul.unit)}.`),
     ] : h("p.quiet", {}, "There is no estimate at present."),
     canDraw && [
@@ -61,11 +61,17 @@ function eventRow({ at, event }, shown) {
   return [instant(ts ?? at), exact(age) ?? "–", [whose(asset, shown), label(type)], anyValue(details)];
 }
 
-function changeRow({ at, alert }, shown) {
+function changeWord(alert, changes) {
+  if (alert.superseded) return "Superseded";
+  const earlier = changes.find((own) => own.alert.id === alert.id && own.alert.revision === alert.revision - 1);
+  return earlier?.alert.state === alert.state ? "Updated" : label(alert.state);
+}
+
+function changeRow({ at, alert }, shown, changes) {
   return [
     instant(at),
     h("span.chip", {}, mark(alert.severity, alert.state), whose(alert.asset, shown), label(alert.kind)),
-    [label(alert.state), alert.by && [" by ", h("bdi", {}, alert.by)]],
+    [changeWord(alert, changes), alert.by && [" by ", h("bdi", {}, alert.by)]],
     alert.note ?? (alert.state === "active" && alert.message),
   ];
 }
@@ -90,7 +96,7 @@ export function assetPage({ health, alerts, trend, events, changes }, fleetHref,
     h("div.cards", { "data-key": "sections" }, sectionPanels(health)),
     h("div.cards", { "data-key": "past" },
       pastPanel("events", "Latest events", ["When", "Age", "Event", "Details"], events.map((own) => eventRow(own, health.asset))),
-      pastPanel("changes", ["Latest alert changes", csv], ["When", "Alert", "Change", "Note or message"], changes.map((own) => changeRow(own, health.asset)))));
+      pastPanel("changes", ["Latest alert changes", csv], ["When", "Alert", "Change", "Note or message"], changes.map((own) => changeRow(own, health.asset, changes)))));
 }
 
 export function missingPage(reason, fleetHref) {

@@ -23,7 +23,9 @@ export function viewLinks(counts, place) {
 }
 
 function row({ health, alerts }) {
-  const { asset, advice, rul } = health;
+  const { asset, rul } = health;
+  // An alert comes at once, and the health that answers it a moment later.
+  const advice = alerts.length && health.advice.action === "keep_running" ? { action: "review" } : health.advice;
   const isCalm = advice.action === "keep_running";
   return h(isInDoubt(health) ? "tr.in-doubt" : "tr", { "data-key": asset },
     h("th", { scope: "row" }, assetLink(asset)),

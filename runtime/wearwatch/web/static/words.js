@@ -55,6 +55,7 @@ export function label(code) {
 }
 
 export function adviceWords({ action, due_in, unit }) {
+  if (action === "review") return "Review alert";
   return action === "keep_running" || due_in == null ? label(action) : `${label(action)} ${due(due_in, unit)}`;
 }
 
@@ -63,5 +64,5 @@ export const lifeWords = (life) => amount(life.p50, life.unit, (value) => spoken
 
 export function intervalWords(life) {
   const ends = new Set([life.p05, life.p95].map(spoken));
-  return life.capped ? `${[...ends].join(" to ")}+` : `${spoken(life.p05)} to ${spoken(life.p95)}`;
+  return [...ends].join(" to ") + (life.capped || life.p95_capped ? "+" : "");
 }
