@@ -18,7 +18,7 @@ from benchmarks import measured_lives
 from benchmarks.rul_models import CAP, SETS, Fold, cached_model, cmapss, cmapss_folds, parser, true_lives
 from wearwatch.cli.common import print_table
 from wearwatch.cli.missions_tables import print_rules
-from wearwatch.decisions.abort import AbortPolicy, AbortRule
+from wearwatch.decisions.abort import AbortPolicy
 from wearwatch.decisions.maintenance import planning_horizon
 from wearwatch.engine import Engine, Group
 from wearwatch.evaluation.flights import CutShort
@@ -44,21 +44,13 @@ def main() -> None:
     arguments = parser(__doc__, SETS)
     arguments.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     arguments.add_argument("--measured", nargs="+", choices=measured_lives.SETS, default=measured_lives.SETS)
-    arguments.add_argument("--delay-cost", type=float, help="Of the rule by expected cost, in aborts.")
     arguments.add_argument("--plot", type=Path, help="The curves of the parts `folds` and `measured`.")
     options = arguments.parse_args()
     logging.disable(logging.WARNING)
     rows, curves = [], {}
     for title, tracks, trial in fleets(options):
         for failure_cost in FAILURE_COSTS:
-            way_back = trial.turn_back if math.isfinite(trial.turn_back) else None
-            policy = AbortPolicy(
-                rule=AbortRule.EXPECTED_COST,
-                failure_cost=failure_cost,
-                turn_back=way_back,
-                delay_cost=options.delay_cost,
-            )
-            result = compare_rules(tracks, policy, replace(trial, failure_cost=failure_cost))
+            result = compare_rules(tracks, AbortPolicy(), replace(trial, failure_cost=failure_cost))
             assert result is not None
             rows.append((title, failure_cost, *cost_cells(result)))
         print(f"{title}, {result.assets} assets")

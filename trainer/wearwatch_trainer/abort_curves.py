@@ -49,7 +49,7 @@ def _draw(axes: Axes, result: MissionBacktest) -> None:
             errors = own.failures / max(own.went_on, 1), own.needless_aborts / sound
             axes.plot(*errors, "o", color=colour, markersize=5, clip_on=False)
     axes.plot([], [], "o", color="grey", label="untuned")
-    axes.set_xscale("symlog", linthresh=one_failure, linscale=0.5)
+    axes.set_xscale("symlog", linthresh=one_failure, linscale=1)
     axes.set_yscale("symlog", linthresh=0.01, linscale=0.3)
     axes.set(xlim=(0, max(never, one_failure)), ylim=(0, 1))
     for axis in (axes.xaxis, axes.yaxis):

@@ -20,8 +20,8 @@ __all__ = ["MissionBacktest", "Trial", "backtest_missions", "compare_rules", "fi
 
 STATIC, NEVER = "static_threshold", "never_abort"
 # Shares of how far the model looks ahead.
-_MARGINS = (0, 0.02, 0.04, 0.06, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4, 0.6)
-_THRESHOLDS = tuple(np.geomspace(0.01, 1, 64).tolist())
+_MARGINS = (0, 0.02, 0.04, 0.06, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4, 0.6, 1, 2)
+_THRESHOLDS = (*np.geomspace(0.01, 1, 64).tolist(), 1.1, 1.25, 1.5, 2, 3)
 _DECAYS = (0.5, 1, 2, 3, 5, 8)  # Per horizon.
 _RISKS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5)
 _FAILURE_COSTS = (1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 300, 500, 1_000, 3_000, 10_000)
