@@ -2,6 +2,7 @@
 
 import json
 import os
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -18,6 +19,7 @@ from wearwatch.engine.state import AssetState
 from wearwatch.ingest.inputs import Event, EventType
 from wearwatch.ingest.intake import Intake
 from wearwatch.ingest.readings import Readings
+from wearwatch.ingest.times import format_instant
 from wearwatch.kinds import Components, load_model
 from wearwatch.messages import Action, encode
 
@@ -281,3 +283,32 @@ def test_after_a_repair_that_did_nothing_the_advice_is_to_replace():
     assert health_after(engine, wearing("a", 100, range(1, 81))).advice.action is Action.REPAIR
     advice = health_after(engine, [repair(80), *wearing("a", 100, range(81, 93))]).advice
     assert (advice.action, "far less life" in advice.reason) == (Action.REPLACE, True)
+
+
+def test_the_plan_has_a_row_for_each_component_of_a_machine(cli, tmp_path):
+    """The stored machine's two parts go by running time alone, and last about 200 hours."""
+    rows = [f"m,{format_instant(1.7e9 + 3_600 * hour)},900" for hour in range(150)]
+    (tmp_path / "m.csv").write_text("\n".join(["asset,ts,rpm", *rows]))
+    renewed = format_instant(1.7e9 + 3_600 * 130)
+    (tmp_path / "log.csv").write_text(f"asset,date,event,component\nm,{renewed},replaced,bearing\n")
+    models = (
+        "--model",
+        Path(__file__).parents[3] / "compatibility/v3/machine",
+        "--model",
+        "recovery-example",
+    )
+    plan = cli(
+        "plan",
+        "repair",
+        tmp_path / "m.csv",
+        "--events",
+        tmp_path / "log.csv",
+        *models,
+        "--repair-cost",
+        0.3,
+        "--json",
+    )
+    assert {own["asset"]: own["choice"] for own in plan.json["assets"]} == {
+        "m/seal": "repair",
+        "m/bearing": "keep_running",
+    }
