@@ -14,6 +14,8 @@ from wearwatch.signals.windows import HitDesign, WindowEncoder, cut
 RATE = "hits.rate"
 _LAST_SUMMARY, _LAST_HIT, _HITS, _HITS_SUMMED, _COUNTERS = range(5)
 _WINDOWS_AT_ONCE = 512
+# In periods. A longer silence may be a lost link as well as a quiet machine, and must not read as little wear.
+_LONGEST_COUNT = 10
 
 
 class Summaries(NamedTuple):
@@ -104,7 +106,9 @@ class HitStream:
         sums, counts = state[self._sums].reshape(2, -1)
         means = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
         periods = (age - state[_LAST_SUMMARY]) / self._period
-        rate = np.log((hits - state[_HITS_SUMMED] + 0.5) / periods) if 0 < periods < np.inf else np.nan
+        rate = (
+            np.log((hits - state[_HITS_SUMMED] + 0.5) / periods) if 0 < periods <= _LONGEST_COUNT else np.nan
+        )
         state[self._sums], state[_LAST_SUMMARY], state[_HITS_SUMMED] = 0.0, age, hits
         return np.append(means, rate)
 

@@ -12,6 +12,7 @@ from wearwatch.formatting import listed
 from wearwatch.ingest.histories import Histories
 from wearwatch.ingest.tables import column_key
 from wearwatch.sensors.hsmm.hits import HitStream, hits_among
+from wearwatch.signals.analyser import stacked
 from wearwatch.signals.windows import WILD, HitDesign, WindowDesign, WindowEncoder, windows_in
 from wearwatch_trainer.hsmm.settings import RawSettings
 from wearwatch_trainer.rul.screening import is_usable
@@ -37,13 +38,13 @@ class Snapshots:
         derived = {name for name in recipe.names if column_key(name) not in kept}
         self.names = tuple(name for name in histories.names if name not in {*derived, *channels})
         self.runs = replace(runs, readings=_columns(histories.names, runs.readings, self.names))
-        self.design = _design("waveform", channels, settings)
+        self.design, self._factor = _design("waveform", channels, settings), recipe.scale
         self._waveforms, self._numbers = (
             histories.snapshots,
             _columns(histories.names, runs.readings, channels),
         )
         whole = np.flatnonzero(~np.isnan(self._numbers).any(axis=1))
-        lengths = np.array([min(map(len, self._samples(row))) for row in whole], np.int64)
+        lengths = np.array([len(self._snapshot(row)) for row in whole], np.int64)
         self.windowed = whole[lengths >= settings.rows]
         if not len(self.windowed):
             raise InputError(
@@ -64,12 +65,10 @@ class Snapshots:
             readings[row] = encoder.encode(self._snapshot(row)[None])[0]
         return np.where(readings == WILD, np.nan, readings)
 
-    def _samples(self, row: int) -> list[Floats]:
-        return [self._waveforms[int(number)].samples for number in self._numbers[row]]
-
     def _snapshot(self, row: int) -> Floats:
-        samples = self._samples(row)
-        return np.column_stack([own[: min(map(len, samples))] for own in samples])
+        """[n, C], as the daemon would make it."""
+        waveforms = [self._waveforms[int(number)] for number in self._numbers[row]]
+        return stacked(waveforms, min(own.points for own in waveforms), self._factor).T
 
 
 class Hits:
