@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from tests.support.pumps import each, pumps, with_column
+from wearwatch.demo.simulator import simulate_fleet
 from wearwatch.errors import InputError
 from wearwatch.ingest.histories import Layout, read_histories
 from wearwatch_trainer.rul.channels import find_signals
 from wearwatch_trainer.rul.screening import screen
+from wearwatch_trainer.runs import Runs
 
 WEARING = ("vibration", "temperature", "flow")
 
@@ -149,3 +151,13 @@ def test_bridging_settles_on_the_truth_where_sensors_share_their_noise():
         for _ in range(200):
             channels = sensors.channels(readings, None, channels)
         assert np.abs(channels - truth).mean() < 0.3
+
+
+def test_a_column_that_is_constant_once_its_spikes_are_mended_is_not_read():
+    fleet = simulate_fleet({"a": 150, "b": 180, "c": 200})
+    names = ("s4", "s6", "s11")  # The simulated s6 stays at 21.61, whose mean is not exact.
+    runs = Runs.of(fleet.assets)
+    runs = Runs(
+        runs.lengths, runs.failed, runs.ages, runs.readings[:, [fleet.names.index(own) for own in names]]
+    )
+    assert find_signals(names, runs, np.zeros(3, np.bool_), 6).inputs == ("s4", "s11")

@@ -60,6 +60,8 @@ def find_signals(names: tuple[str, ...], runs: Runs, kept: Bools, most_channels:
     informative = (
         kept | _informative(runs, standardised) | _persistent(runs, standardised) & is_fine & ~is_setting
     )
+    # Mending its spikes may leave a column constant, and the rounding of its mean would then pass for a signal.
+    informative &= kept | (np.fmax.reduce(runs.readings) > np.fmin.reduce(runs.readings))
     if not informative.any():
         raise NoSignalError(
             "No column changes slowly, as wear does: they look like noise. Check --asset-column and "
