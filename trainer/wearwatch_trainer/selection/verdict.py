@@ -55,7 +55,7 @@ class Verdict:
             "advice_by": "condition" if self.replacement_age is None else "age",
             "replacement_age": _finite(self.replacement_age),
             "fixed_age": _finite(self.fixed_age),
-            **{name: float(f"{value:.4g}") for name, value in asdict(self.comparison).items()},
+            **{name: float(f"{value:.7g}") for name, value in asdict(self.comparison).items()},
             "assets": self.assets,
             "failures": self.failures,
             "failures_missed": self.failures_missed,
