@@ -85,8 +85,9 @@ def _alert_tag(alert: Alert) -> Text:
 
 
 def fleet_view(
-    fleet: Fleet, title: str, *, most: int | None = None, notes: Sequence[Text] = ()
+    fleet: Fleet, title: str, *, most: int | None = None, notes: Sequence[Text] = (), width: int | None = None
 ) -> RenderableType:
+    """With a `width`, columns are left out until each row fits on one line."""
     rows = fleet.rows()
     cells = [_row_cells(row) for row in rows[:most]]
     footer = list(notes)
@@ -105,7 +106,16 @@ def fleet_view(
         footer.append(
             Text("No daemon has reported to this broker. Start one with `wearwatch run`.", "yellow")
         )
-    return Group(make_table(title, (*HEALTH_HEADER, "alerts"), cells), *footer)
+    columns = {name: [own[at] for own in cells] for at, name in enumerate((*HEALTH_HEADER, "alerts"))}
+    all_ok = all(row.health.status is Status.OK for row in rows[:most])
+    for name in ["status"] * all_ok + ["age", "90% interval"]:
+        if width and _width_of(columns) > width:
+            del columns[name]
+    return Group(make_table(title, list(columns), zip(*columns.values(), strict=True)), *footer)
+
+
+def _width_of(columns: dict[str, list[object]]) -> int:
+    return sum(max(len(str(own or "")) for own in (name, *cells)) + 2 for name, cells in columns.items()) - 2
 
 
 class FleetDisplay:
@@ -126,14 +136,13 @@ class FleetDisplay:
     def __exit__(self, *_error: object) -> None:
         self._live.stop()
         self._print_alerts()
-        self._console.print("", fleet_view(self._fleet, self._title), "")
+        self._console.print("", fleet_view(self._fleet, self._title, width=self._console.width), "")
 
     def refresh(self) -> None:
         self._print_alerts()
         if self._console.is_terminal:
-            self._live.update(
-                fleet_view(self._fleet, self._title, most=self._console.height - 5), refresh=True
-            )
+            most, width = self._console.height - 5, self._console.width
+            self._live.update(fleet_view(self._fleet, self._title, most=most, width=width), refresh=True)
         elif time.monotonic() >= self._next_table:
             self._next_table = time.monotonic() + self._pipe_interval
             self._console.print("", fleet_view(self._fleet, self._title), "")

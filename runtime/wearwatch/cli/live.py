@@ -15,6 +15,7 @@ from wearwatch.cli.joining import Joining
 from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.config import Config, read_config
 from wearwatch.ingest.inputs import Event
+from wearwatch.units import amount
 
 log = logging.getLogger(__name__)
 
@@ -123,7 +124,9 @@ def replay(
     if as_json:
         common.print_json({"samples": total, "assets": len(histories.assets), "confirmed": is_heard})
     else:
-        common.say(f"Sent {total:,} samples of {len(histories.assets):,} assets{', all taken' * is_heard}.")
+        common.say(
+            f"Sent {amount(total, 'sample')} of {amount(len(histories.assets), 'asset')}{', all taken' * is_heard}."
+        )
 
 
 def watch(
@@ -160,5 +163,6 @@ def watch(
             while True:
                 notes = [] if client.is_connected() else [lost]
                 most = max(console.height - 8, 3)
-                live.update(fleet_view(fleet, f"Fleet on {target}", most=most, notes=notes), refresh=True)
+                view = fleet_view(fleet, f"Fleet on {target}", most=most, notes=notes, width=console.width)
+                live.update(view, refresh=True)
                 time.sleep(0.5)

@@ -1,5 +1,6 @@
 import gzip
 import json
+import re
 import subprocess
 import sys
 
@@ -72,6 +73,8 @@ def test_the_demo_shows_life_falling_and_alerts_firing():
     for kind in ("maintenance_due", "abort"):
         assert f"{kind} active" in shown
     assert "data_quality" not in shown
+    assert shown.count("Abort ferry") == 1
+    assert not re.search(r"\b(\d+) to \1\b|\b0\.\d+ (year|month)|keep running +\w", shown)
 
 
 def test_measured_cells_that_the_model_never_saw_are_each_warned_once_and_in_time(

@@ -32,6 +32,12 @@ def answer(abort, stand_in="b", **costs):
     return Event("a", EventType.HANDOVER, handover=Handover(abort.id, stand_in, costs))
 
 
+def table_of(row, width):
+    fleet, shown = SimpleNamespace(rows=lambda: [row], daemons=lambda: {"d": "up"}), io.StringIO()
+    Console(file=shown, width=width).print(fleet_view(fleet, "Fleet", width=width))
+    return shown.getvalue()
+
+
 def printed(alerts):
     lines = map(news_in, alerts, [None, *alerts])
     return [line.plain for line in lines if line]
@@ -128,7 +134,14 @@ def test_the_table_does_not_say_keep_running_while_health_trails_a_new_alert():
     engine = gauge_engine()
     engine.process(wearing("a", 67, [1, 2, 3]))
     row = FleetRow(engine.health("a"), b"", engine.process([MISSION]).alerts)
-    fleet, shown = SimpleNamespace(rows=lambda: [row], daemons=lambda: {"d": "up"}), io.StringIO()
-    Console(file=shown, width=200).print(fleet_view(fleet, "Fleet"))
     assert row.health.advice.action is Action.KEEP_RUNNING
-    assert re.search(r"review alert +abort", shown.getvalue())
+    assert re.search(r"review alert +abort", table_of(row, 200))
+
+
+@pytest.mark.parametrize(("width", "columns"), [(200, 7), (70, 6), (55, 4)])
+def test_a_narrow_table_keeps_each_row_on_one_line(width, columns):
+    engine = gauge_engine()
+    alerts = engine.process([*wearing("pump-12", 8, [1, 2, 3])]).alerts
+    _, header, row = table_of(FleetRow(engine.health("pump-12"), b"", alerts), width).splitlines()
+    assert len(re.split("  +", header.strip())) == columns
+    assert re.search("maintain now +maintenance_due", row)

@@ -193,6 +193,7 @@ def test_an_assets_page_shows_its_mission_and_past_and_an_abort_cannot_be_shelve
     assert re.search(r"M7\s+Still to go\s+90 cycles", text_of(browser, "[data-panel=section-mission]"))
     assert "Mission start" in text_of(browser, "[data-panel=events]")
     assert "Abort M7" in text_of(browser, "[data-panel=changes]")
+    assert "At age 170: Abort M7" in text_of(browser, "[data-panel=alerts]")
     assert text_of(browser, ".alert[data-severity=critical] button") == "Acknowledge"
     refused = site.post("/api/commands", {"action": "shelve", "kind": "abort"}, asset="jet")
     assert (refused.status, refused.json["error"][:26]) == (409, "An abort cannot be shelved")
@@ -222,6 +223,16 @@ def test_every_section_of_the_demo_is_presented_and_so_is_an_unknown_one(browser
         assert words in shown
     assert shown.endswith("Oil analysisIron ppm12.5Flags<i>water</i>LabCertifiedYes")
     assert not re.search(r"undefined|null|NaN|\[object", shown)
+
+
+def test_an_interval_that_ends_at_the_ceiling_says_so(browser):
+    script = (
+        "const {intervalWords} = await import('./static/words.js'); return arguments[0].map(intervalWords)"
+    )
+    lives = [
+        {"p05": low, "p95": 125, "p95_capped": top} for low, top in ((125, True), (90, True), (90, False))
+    ]
+    assert browser.execute_script(script, lives) == ["125+", "90 to 125+", "90 to 125"]
 
 
 def test_stale_data_is_marked_in_the_fleet_and_on_its_asset(plant, site, browser):
