@@ -86,7 +86,7 @@ def in_percent(trials: list[Bools], case: int) -> str:
 def main() -> None:
     arguments = argparse.ArgumentParser(description=__doc__)
     arguments.add_argument("--draws", type=int, default=6)
-    arguments.add_argument("--seed", type=int, default=100)
+    arguments.add_argument("--seed", type=int, default=0)
     options, trials = arguments.parse_args(), defaultdict(list)
     logging.disable(logging.WARNING)
     names = ("FD001", "FD003", *SETS)
