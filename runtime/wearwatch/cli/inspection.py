@@ -71,7 +71,7 @@ def _fit(
     date_order: common.DateOrderOption = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Fit a gamma process to wear measured at inspections, and say how well it fits."""
+    """Fit a gamma process, with a pace for each unit, to wear measured at inspections, and say how well it fits."""
     from wearwatch.ingest.histories import Layout
     from wearwatch.ingest.wear_records import read_wear_records
 
@@ -93,7 +93,9 @@ def _fit(
         _for_each(new_reading, names, "--new-reading"),
         strict=True,
     )
-    fits = [fit_wear(own, shape.value, own_limit, own_new) for own, own_limit, own_new in stated]
+    fits = [
+        fit_wear(own, shape.value, own_limit, own_new, leave_out=True) for own, own_limit, own_new in stated
+    ]
     text, missing = spec_text.spec_text(fits, unit, costs, file.name)
     if plot:
         with common.needs_extra():
@@ -151,7 +153,7 @@ def _plan(
         str | None, typer.Option(help="The readings: 10,4.5,0 or c1=10,c2=4.5,c3=0. Default: all new.")
     ] = None,
     ages: Annotated[
-        str | None, typer.Option(help="The parts' ages, alike. Read only where wear follows a power of age.")
+        str | None, typer.Option(help="The parts' ages, alike. Age and wear together tell a part's own pace.")
     ] = None,
     risk_limit: Annotated[
         float | None, typer.Option(help="The highest probability of failing before the next inspection.")
@@ -267,16 +269,35 @@ def _for_each(values: list[float] | None, names: list[str], option: str) -> list
 
 
 def _print_fit(fit: "WearFit", unit: str) -> None:
-    blanks = f", {fit.blanks} blank(s) skipped" if fit.blanks else ""
+    from wearwatch_trainer.inspection.spec_text import FITTED
+
+    blanks, own = f", {fit.blanks} blank(s) skipped" if fit.blanks else "", fit.own_pace
+    spans = {name: f"{low:.4g} to {high:.4g}" for name, (low, high) in own.intervals.items()}
     rows: list[tuple[object, ...]] = [
-        (name, getattr(fit, name), f"{low:.4g} to {high:.4g}") for name, (low, high) in fit.intervals.items()
+        (name, getattr(own, name), spans.get(name, ""), getattr(fit, name) if name in fit.intervals else "")
+        for name in FITTED
+        if name in spans or name in fit.intervals or getattr(own, name) not in (0, 1)
     ]
-    rows.append((f"new_reading ({'falls' if fit.falling else 'rises'} from there)", fit.new_reading, ""))
-    rows += [(f"age at the limit, {name}", age, "") for name, age in (fit.life or {}).items()]
-    rows.append(("readings within the fit's 90% band", f"{fit.coverage_90:.0%}", ""))
+    rows.append((f"new_reading ({'falls' if fit.falling else 'rises'} from there)", fit.new_reading, "", ""))
+    rows += [(f"age at the limit, {name}", age, "", "") for name, age in (fit.life or {}).items()]
+    rows.append(
+        (
+            "in the 90% band from the first reading",
+            f"{fit.coverage_90:.0%}",
+            "",
+            f"{fit.coverage_90_alike:.0%}",
+        )
+    )
+    rows.append(("in the 90% band from later readings", f"{fit.coverage_90_later:.0%}", "", ""))
     title = f"{fit.name}: {fit.steps} steps of {fit.units} unit(s){blanks}; ages in: {unit}"
-    common.print_table(title, ("parameter", "estimate", "95% interval"), rows)
-    common.say("A gamma process fits these records." if fit.fits_well else "The fit is in doubt:")
+    common.print_table(title, ("parameter", "estimate", "95% interval", "if units were alike"), rows)
+    if fit.left_out:
+        common.say("The estimate's bands were measured on units that were left out of the fit.")
+    common.say(
+        "A gamma process with a pace for each unit fits these records."
+        if fit.fits_well
+        else "The fit is in doubt:"
+    )
     for problem in fit.problems:
         common.say(f"- {problem}")
     common.say("")
@@ -294,7 +315,9 @@ def _print_plan(plan: "Plan") -> None:
             for name, own in options
         ],
     )
-    for sentence in (plan.reason, *plan.cautions):
+    paces = ", ".join(f"{name} {pace:.2f}" for name, pace in plan.pace.items() if pace != 1)
+    of_pace = [f"Pace of wear, as a multiple of the usual: {paces}."] if paces else []
+    for sentence in (plan.reason, *of_pace, *plan.cautions):
         common.say(sentence)
 
 

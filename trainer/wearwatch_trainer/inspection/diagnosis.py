@@ -90,7 +90,7 @@ _SYMPTOMS = (
     _Symptom(
         _between_units,
         1.5,
-        "Units differ in their pace of wear by more than chance, so a fast one will fail sooner than planned. "
+        "Units differ in their pace of wear by more than the fit allows, so a fast one will fail sooner than planned. "
         "Fit each duty or batch by itself.",
     ),
     _Symptom(

@@ -1,35 +1,49 @@
 """`fit wear`: from one component's records to a gamma process, and a verdict on how well it fits."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import optimize, special, stats
 
+from wearwatch.decisions.inspection.spec import Component
 from wearwatch.errors import InputError, excerpt
-from wearwatch.ingest.wear_records import WearRecords
+from wearwatch.ingest.wear_records import WearPath, WearRecords
 from wearwatch_trainer.inspection.diagnosis import diagnose
 from wearwatch_trainer.inspection.estimation import Estimate, estimate_process
+from wearwatch_trainer.inspection.forecasts import (
+    ages_at,
+    alone,
+    chances_of_more,
+    from_each,
+    from_the_first,
+    within_band,
+)
 from wearwatch_trainer.inspection.increments import Increments, Process
+from wearwatch_trainer.inspection.own_pace import OwnPace, best_estimate, with_doubts
 
 Shape = Literal["auto", "linear", "power"]
 
 _LEAST_STEPS = 3
 _STEPS_TO_CURVE = 8
 _STEPS_TO_JUDGE = 20
-_CURVE_CHANCE = 0.01
+_UNITS_TO_LEAVE_OUT = 3
+_UNITS_ONE_BY_ONE = 25  # Of more, a third is left out at a time.
 _LIFE_LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 
 
 @dataclass(frozen=True)
 class WearFit:
+    """`shape_rate` to `intervals` are of one gamma process for all units alike. Plans use `own_pace`."""
+
     name: str
     shape_rate: float
     rate: float
     shape_power: float
     noise_sd: float
     intervals: dict[str, tuple[float, float]]  # 95%
+    own_pace: OwnPace
     falling: bool
     new_reading: float
     wear_limit: float | None
@@ -37,7 +51,10 @@ class WearFit:
     units: int
     steps: int
     blanks: int
-    coverage_90: float
+    coverage_90: float  # The share of readings in the 90% band that is foreseen from their unit's first...
+    coverage_90_later: float  # ...and from each earlier one.
+    left_out: bool  # For those two, each unit was left out of the fit.
+    coverage_90_alike: float  # From the first, if all units were alike.
     fits_well: bool
     problems: list[str]
 
@@ -51,32 +68,85 @@ def fit_wear(
     shape: Shape = "auto",
     wear_limit: float | None = None,
     new_reading: float | None = None,
+    *,
+    leave_out: bool = False,
 ) -> WearFit:
+    """With `leave_out`, the band is measured on units that it was not fitted to, which takes a fit for each."""
     falling = bool(Increments.of(records).change.sum() < 0)
     steps = Increments.of(records, falling=falling)
     _refuse_unfit(records, steps)
-    estimate = _estimate(steps, shape)
-    process = estimate.process
+    may_bend = (False, True) if shape == "auto" and len(steps) >= _STEPS_TO_CURVE else (False,)
+    curves = (True,) if shape == "power" else may_bend
+    alike = best_estimate(steps, curves, (False,), own_pace=False)
     if new_reading is None:
-        new_reading = _reading_when_new(records, process, falling)
+        new_reading = _reading_when_new(records, alike.process, falling)
     allowance = None if wear_limit is None else _allowance(records.name, new_reading, wear_limit, falling)
-    diagnosis = diagnose(steps, process)
-    problems = diagnosis.problems + _gaps_in_evidence(records, steps, estimate, new_reading, allowance)
+    steps = Increments.of(records, falling=falling, new_reading=new_reading)
+    estimate = best_estimate(steps, curves, may_bend, own_pace=True)
+    reach = 1.01 * max(float(np.abs(path.readings - new_reading).max()) for path in records.paths)
+    far_reading = new_reading + (-1 if falling else 1) * max(reach, estimate.process.noise_sd)
+    try:
+        own = with_doubts(estimate, steps, records.paths, new_reading, far_reading)
+        part = own.component(new_reading, far_reading)
+        life = None if allowance is None else ages_at(part, allowance, list(_LIFE_LEVELS.values())).tolist()
+    except ValueError as error:
+        raise InputError(f"The fit of {excerpt(records.name)} gives no usable spec: {error}.") from error
+    problems = diagnose(steps.evened(own.wear_feedback), own.process).problems
+    problems += _gaps_in_evidence(records, steps, estimate, new_reading, allowance)
+    is_left_out = leave_out and steps.units >= _UNITS_TO_LEAVE_OUT and len(steps) >= _STEPS_TO_JUDGE
+    first, later = _coverage(
+        _left_out(records, estimate, new_reading, far_reading) if is_left_out else [(part, records.paths)]
+    )
     return WearFit(
         records.name,
-        **vars(process),
-        intervals=estimate.intervals,
+        **{name: getattr(alike.process, name) for name in ("shape_rate", "rate", "shape_power", "noise_sd")},
+        intervals=alike.intervals,
+        own_pace=own,
         falling=falling,
         new_reading=new_reading,
         wear_limit=wear_limit,
-        life=None if allowance is None else _life_quantiles(process, allowance),
+        life=life and dict(zip(_LIFE_LEVELS, life, strict=True)),
         units=steps.units,
         steps=len(steps),
         blanks=records.blanks,
-        coverage_90=diagnosis.coverage_90,
+        coverage_90=first,
+        coverage_90_later=later,
+        left_out=is_left_out,
+        coverage_90_alike=diagnose(steps, alike.process).coverage_90,
         fits_well=not problems,
         problems=problems,
     )
+
+
+def _left_out(
+    records: WearRecords, whole: Estimate, new_reading: float, far_reading: float
+) -> Iterator[tuple[Component, Sequence[WearPath]]]:
+    """Units, each lot with a fit of the same form to the others."""
+    paths = [path for path in records.paths if len(path.ages) > 1]
+    lots, free = len(paths) if len(paths) <= _UNITS_ONE_BY_ONE else 3, whole.intervals
+    for lot in range(lots):
+        others = replace(
+            records, paths=tuple(path for index, path in enumerate(paths) if index % lots != lot)
+        )
+        steps = Increments.of(others, falling=far_reading < new_reading, new_reading=new_reading)
+        estimate = estimate_process(
+            steps,
+            curved="shape_power" in free,
+            noisy="noise_sd" in free,
+            own_pace=True,
+            feedback="wear_feedback" in free,
+        )
+        fit = with_doubts(estimate, steps, others.paths, new_reading, far_reading)
+        yield fit.component(new_reading, far_reading), paths[lot::lots]
+
+
+def _coverage(lots: Iterable[tuple[Component, Sequence[WearPath]]]) -> list[float]:
+    """From each unit's first reading, and from each earlier one."""
+    chances = [
+        [chances_of_more(alone(part), pairs(part, paths)) for pairs in (from_the_first, from_each)]
+        for part, paths in lots
+    ]
+    return [float(within_band(np.concatenate(own)).mean()) for own in zip(*chances, strict=True)]
 
 
 def _refuse_unfit(records: WearRecords, steps: Increments) -> None:
@@ -115,19 +185,6 @@ def _refuse_replacements(records: WearRecords, steps: Increments) -> None:
             )
 
 
-def _estimate(steps: Increments, shape: Shape) -> Estimate:
-    """A curve is kept only where both the likelihood and the differences between units bear it out."""
-    noisy = bool(steps.change.min() <= 0)
-    if shape == "power":
-        return estimate_process(steps, curved=True, noisy=noisy)
-    straight = estimate_process(steps, curved=False, noisy=noisy)
-    if shape == "linear" or len(steps) < _STEPS_TO_CURVE:
-        return straight
-    curved = estimate_process(steps, curved=True, noisy=noisy)
-    chance = stats.chi2.sf(2 * (curved.log_likelihood - straight.log_likelihood), 1)
-    return curved if chance < _CURVE_CHANCE and curved.power_p_value < 5 * _CURVE_CHANCE else straight
-
-
 def _reading_when_new(records: WearRecords, process: Process, falling: bool) -> float:
     """The median of the first readings, each taken back to age 0."""
     ages = np.array([path.ages[0] for path in records.paths])
@@ -162,20 +219,10 @@ def _gaps_in_evidence(
             "The scatter of wear is known only to within a factor of 10 or worse, and so are the risks."
         )
     if steps.units == 1:
-        gaps.append("Only one unit was measured, so differences between units are not in the fit.")
+        gaps.append("Only one unit was measured, so the spread between units is an assumption.")
     furthest = max(float(np.abs(path.readings - new_reading).max()) for path in records.paths)
     if allowance and furthest < allowance / 2:
         gaps.append(
             f"No unit got past {furthest / allowance:.0%} of the way to the limit; beyond that is a guess."
         )
     return gaps
-
-
-def _life_quantiles(process: Process, allowance: float) -> dict[str, float]:
-    room = allowance * process.rate
-
-    def age_at(level: float) -> float:
-        shape = optimize.brentq(lambda own: special.gammaincc(own, room) - level, 1e-12, 2 * room + 20)
-        return float((shape / process.shape_rate) ** (1 / process.shape_power))
-
-    return {name: age_at(level) for name, level in _LIFE_LEVELS.items()}

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
 from wearwatch.decisions.inspection.planning import NextInspection, Plan
 from wearwatch.decisions.inspection.reliability import horizon
@@ -16,6 +15,7 @@ from wearwatch.ingest.wear_records import WearRecords
 from wearwatch_trainer.figures import new_figure
 from wearwatch_trainer.inspection.accuracy import Accuracy
 from wearwatch_trainer.inspection.fitting import WearFit
+from wearwatch_trainer.inspection.forecasts import ages_at
 from wearwatch_trainer.inspection.increments import Increments, draw_changes, surprises
 
 _MOST_PATHS = 200
@@ -88,7 +88,11 @@ def _draw_paths(axes: Axes, records: WearRecords, fit: WearFit) -> None:
     for path in records.paths[:_MOST_PATHS]:
         axes.plot(path.ages, path.readings, ".-", color="dimgrey", linewidth=0.6, markersize=2.5, alpha=0.7)
     ages = np.linspace(0, max(path.ages[-1] for path in records.paths), 201)[1:]
-    wear = stats.gamma.ppf([[0.05], [0.5], [0.95]], fit.process.shape_by(ages)) / fit.rate
+    furthest = 1.2 * max(np.abs(path.readings - fit.new_reading).max() for path in records.paths)
+    part = fit.own_pace.component(0.0, furthest)
+    levels = np.linspace(max(part.noise_sd, part.new_reading_sd), furthest, 41)[1:]
+    reached = np.array([ages_at(part, level, (0.95, 0.5, 0.05)) for level in levels])
+    wear = np.array([np.interp(ages, [0, *own], [0, *levels]) for own in reached.T])
     low, middle, high = fit.new_reading + (-wear if fit.falling else wear)
     axes.fill_between(ages, low, high, alpha=0.25, label="90% of units, by the fit")
     axes.plot(ages, middle, label="median")
@@ -100,13 +104,14 @@ def _draw_paths(axes: Axes, records: WearRecords, fit: WearFit) -> None:
 
 
 def _draw_steps(axes: Axes, records: WearRecords, fit: WearFit) -> None:
-    steps = Increments.of(records, falling=fit.falling)
-    drawn = draw_changes(steps, fit.process, 100, np.random.default_rng(0))
+    process = fit.own_pace.process
+    steps = Increments.of(records, falling=fit.falling, new_reading=fit.new_reading).evened(
+        process.wear_feedback
+    )
+    drawn = draw_changes(steps, process, 100, np.random.default_rng(0))
     low, middle, high = np.quantile(
-        np.sort(surprises(steps, fit.process, drawn), axis=0), [0.025, 0.5, 0.975], axis=1
+        np.sort(surprises(steps, process, drawn), axis=0), [0.025, 0.5, 0.975], axis=1
     )
     axes.fill_between(middle, low, high, alpha=0.25)
-    axes.plot(
-        middle, np.sort(surprises(steps, fit.process, steps.change)), ".", color="dimgrey", markersize=3
-    )
+    axes.plot(middle, np.sort(surprises(steps, process, steps.change)), ".", color="dimgrey", markersize=3)
     axes.set(xlabel="quantile by the fit", ylabel="measured quantile", title="Standardised steps")

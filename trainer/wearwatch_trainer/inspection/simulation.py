@@ -7,9 +7,17 @@ from typing import TypeAlias
 import numpy as np
 
 from wearwatch.arrays import Bools, Floats
+from wearwatch.decisions.inspection.pace import pace_of
 from wearwatch.decisions.inspection.replacement import failed_parts
 from wearwatch.decisions.inspection.spec import Spec
-from wearwatch.decisions.inspection.states import States, allowances, replacement_costs, shape_powers
+from wearwatch.decisions.inspection.states import (
+    States,
+    allowances,
+    evened,
+    replacement_costs,
+    shape_powers,
+    with_feedback,
+)
 
 # From the states found at an inspection: the parts to replace [B, n], and the time to the next one [B].
 Policy: TypeAlias = Callable[[States], tuple[Bools, Floats]]
@@ -28,10 +36,23 @@ class LongRun:
     downtime: float
 
 
+def new_systems(spec: Spec, count: int, random: np.random.Generator) -> States:
+    """As they truly are: each part has a rate of its own, which no policy sees."""
+    states = States.of(spec, np.zeros((count, len(spec.components))), 0.0)
+    if all(part.is_plain for part in spec.components):
+        return states
+    pace = pace_of(spec, states)
+    variances = np.maximum(pace.spread**2, 1e-12)
+    rates = pace.rate * random.gamma(1 / variances, variances)
+    wear = with_feedback(random.normal(0.0, pace.noise), spec.each("wear_feedback"))
+    return replace(states, wear=wear, shape_rate=pace.shape_rate, rate=rates)
+
+
 def wear_on(spec: Spec, states: States, durations: Floats, random: np.random.Generator) -> States:
     """The states, whose ages must be known, after `durations` [B]. A broken part shows as worn to its limit."""
     powers, later = shape_powers(spec), states.ages + durations[:, None]
-    wear = states.wear + random.gamma(states.shape_rate * (later**powers - states.ages**powers)) / states.rate
+    gained = random.gamma(states.shape_rate * (later**powers - states.ages**powers)) / states.rate
+    wear = with_feedback(evened(spec, states.wear) + gained, spec.each("wear_feedback"))
     shocks = random.poisson(states.shock_rate * durations)
     struck = np.flatnonzero(shocks)
     for index, component in enumerate(spec.components if struck.size else ()):
@@ -50,11 +71,17 @@ def system_works(spec: Spec, states: States) -> Bools:
 def simulate(spec: Spec, policy: Policy, systems: int, inspections: int, warm_up: int, seed: int) -> LongRun:
     """Each system starts new. Its first `warm_up` inspections are not counted."""
     random = np.random.default_rng(seed)
-    states = States.of(spec, np.zeros((systems, len(spec.components))), 0.0)
+    states = new_systems(spec, systems, random)
     elapsed, downtime, spent, parts = np.zeros((4, systems))
     for number in range(warm_up + inspections):
-        replaced, intervals = policy(states)
-        states, down = _run_interval(spec, states.renewed(replaced), intervals, random)
+        replaced, intervals = policy(_as_read(spec, states, random))
+        new, states = new_systems(spec, systems, random), states.renewed(replaced)
+        states = replace(
+            states,
+            wear=np.where(replaced, new.wear, states.wear),
+            rate=np.where(replaced, new.rate, states.rate),
+        )
+        states, down = _run_interval(spec, states, intervals, random)
         if number >= warm_up:
             elapsed += intervals
             downtime += down
@@ -64,6 +91,14 @@ def simulate(spec: Spec, policy: Policy, systems: int, inspections: int, warm_up
     error = np.std(spent - rate * elapsed, ddof=1) / np.sqrt(systems) / elapsed.mean()
     counts = np.array([inspections * systems, parts.sum(), downtime.sum()]) / elapsed.sum()
     return LongRun(float(rate), float(error), *counts.tolist())
+
+
+def _as_read(spec: Spec, states: States, random: np.random.Generator) -> States:
+    wear = states.wear
+    if (noise := spec.each("noise_sd")).any():
+        read = with_feedback(random.normal(evened(spec, wear), noise), spec.each("wear_feedback"))
+        wear = np.where(failed_parts(spec, states), wear, read)
+    return States.of(spec, np.clip(wear, 0.0, allowances(spec)), states.ages)
 
 
 def _run_interval(

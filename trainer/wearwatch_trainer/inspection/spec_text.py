@@ -6,9 +6,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec.structs import asdict
+
 from wearwatch.errors import InputError
 from wearwatch.ingest.wear_records import UNSTATED_UNIT
 from wearwatch_trainer.inspection.fitting import WearFit
+
+FITTED = {
+    "shape_rate": "of one unit",
+    "rate": "the mean of the units' rates",
+    "shape_power": "above 1, wear speeds up with age",
+    "wear_feedback": "wear speeds itself up",
+    "pace_spread": "how much units differ",
+    "pace_drift": "how far a unit's pace strays from its past",
+    "noise_sd": "of a reading",
+    "new_reading_sd": "between new parts",
+}
 
 
 @dataclass(frozen=True)
@@ -57,11 +70,14 @@ def spec_text(
         if fit.new_reading or fit.falling:
             lines.append(line("new_reading", fit.new_reading, "what a new part reads"))
         lines.append(line("wear_limit", fit.wear_limit, "the reading at which it has failed", f"{fit.name}."))
-        for key, (low, high) in fit.intervals.items():
-            if key != "noise_sd":
-                lines.append(
-                    line(key, float(f"{getattr(fit, key):.8g}"), f"95% interval: {low:.4g} to {high:.4g}")
-                )
+        own = fit.own_pace
+        for key, meaning in FITTED.items():
+            if (value := getattr(own, key)) != (key == "shape_power") or key in own.intervals:
+                interval = own.intervals.get(key)
+                doubt = f"; 95% interval: {interval[0]:.4g} to {interval[1]:.4g}" if interval else ""
+                lines.append(line(key, float(f"{value:.8g}"), meaning + doubt))
+        errors = ", ".join(f"{key} = {value}" for key, value in asdict(own.fit_error).items() if value)
+        lines.append(f"fit_error = {{ {errors} }}  # standard errors, as shares")
         lines.append(line("replacement_cost", replacement, "the cost of one replacement", f"{fit.name}."))
         if fit.problems:
             lines.append(f"caution = {_quoted(' '.join(['The wear model is in doubt.', *fit.problems]))}")

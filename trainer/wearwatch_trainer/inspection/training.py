@@ -8,20 +8,28 @@ from typing import Any
 
 import numpy as np
 import torch
+from msgspec.structs import replace
 from torch.nn.functional import smooth_l1_loss
 
 from wearwatch.arrays import Floats
 from wearwatch.bundle import Bundle, Graph, ModelInput, Training, hash_files
-from wearwatch.decisions.inspection.network import GRAPH_FILE, graph_inputs
+from wearwatch.bundle.manifest import FORMAT_VERSION
+from wearwatch.decisions.inspection.network import GRAPH_FILE, graph_inputs, inputs_of, part_inputs
 from wearwatch.decisions.inspection.solver import solve
 from wearwatch.decisions.inspection.spec import SPEC_FILE, Spec, read_spec
 from wearwatch.decisions.inspection.states import States
 from wearwatch.progress import progress_bar
 from wearwatch_trainer.export import ExportedGraph, check_destination, write_bundle
 from wearwatch_trainer.export.graphs import load_weights, to_onnx, weights_of
-from wearwatch_trainer.inspection.accuracy import UNSEEN_STATES, measure_network, training_states
-from wearwatch_trainer.inspection.network import IntervalNetwork
+from wearwatch_trainer.inspection.accuracy import (
+    UNSEEN_STATES,
+    measure_network,
+    suits_the_paper,
+    training_states,
+)
+from wearwatch_trainer.inspection.network import IntervalNetwork, Proposer
 from wearwatch_trainer.inspection.policies import interval_when_new
+from wearwatch_trainer.inspection.pooling import PartsNetwork
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _STATES_PER_STEP = 500
@@ -53,6 +61,15 @@ def train_inspection(
 ) -> Bundle:
     check_destination(out)
     spec = read_spec(spec_file)
+    training = Training(data_sha256=hash_files([spec_file]), credit=credit, seed=seed)
+    return train_on_spec(spec, out, settings, training, visible=visible)
+
+
+def train_on_spec(
+    spec: Spec, out: Path, settings: Settings, training: Training | None = None, *, visible: bool = True
+) -> Bundle:
+    training = replace(training or Training(seed=0), settings=asdict(settings))
+    seed = training.seed or 0
     interval_when_new(spec)
     states = training_states(spec, settings.states, seed)
     intervals = _label(spec, states, visible)
@@ -61,10 +78,9 @@ def train_inspection(
     exported = _graph_of(spec, network)
     graph = Graph(exported.content, GRAPH_FILE)
     accuracy = measure_network(
-        spec, lambda own: graph.run(graph_inputs(own))[0][:, 0].astype(np.float64), settings.unseen_states
-    )
-    training = Training(
-        data_sha256=hash_files([spec_file]), credit=credit, seed=seed, settings=asdict(settings)
+        spec,
+        lambda own: graph.run(inputs_of(graph, spec, own))[0][:, 0].astype(np.float64),
+        settings.unseen_states,
     )
     return _write(out, spec, network, exported, training, {"network": accuracy.metrics})
 
@@ -76,27 +92,31 @@ def export_again(bundle: Bundle, out: Path) -> Bundle:
     )
 
 
-def checkpoint_of(bundle: Bundle) -> IntervalNetwork:
+def checkpoint_of(bundle: Bundle) -> Proposer:
     weights = bundle.tables(CHECKPOINT_FILE)
-    depth = sum(name.endswith(".bias") for name in weights) - 1
+    depth = sum(name.startswith("layers.") and name.endswith(".bias") for name in weights) - 1
     width, outputs = len(weights["layers.0.bias"]), len(weights[f"layers.{2 * depth}.bias"])
-    network = IntervalNetwork(bundle.document(SPEC_FILE, Spec), width, depth, (outputs + 1) // 2)
+    kind = PartsNetwork if "log_sharpness" in weights else IntervalNetwork
+    network = kind(bundle.document(SPEC_FILE, Spec), width, depth, (outputs + 1) // 2)
     load_weights(network, weights)
     return network
 
 
 def fit_network(
     spec: Spec, states: States, intervals: Floats, settings: Settings, seed: int, visible: bool = False
-) -> IntervalNetwork:
+) -> Proposer:
     torch.manual_seed(seed)
     branches = _BRANCHES if spec.needed < len(spec.components) else 1
-    network = IntervalNetwork(spec, settings.width, settings.depth, branches)
-    inputs = [torch.tensor(values, dtype=torch.float32) for values in graph_inputs(states).values()]
-    raw = network.features(*inputs)
+    network = (IntervalNetwork if suits_the_paper(spec) else PartsNetwork)(
+        spec, settings.width, settings.depth, branches
+    )
+    inputs = [torch.tensor(values, dtype=torch.float32) for values in _inputs(spec, network, states).values()]
+    raw = network.features(*inputs).flatten(0, -2)
     network.centre, network.spread = raw.mean(dim=0), raw.std(dim=0).clamp(min=0.3)
-    network.log_interval_centre += float(np.log(intervals).mean())
+    logs = torch.tensor(np.log(intervals)[:, None], dtype=torch.float32)
+    network.log_interval_centre += (logs - network.anchor(*inputs)).mean()
     features = network.features(*inputs)
-    targets = torch.tensor(np.log(intervals)[:, None], dtype=torch.float32) - network.log_interval_centre
+    targets = logs - network.anchor(*inputs)
     if branches > 1:
         network.spread_branches(targets)
 
@@ -117,11 +137,11 @@ def fit_network(
     return network
 
 
-def _loss(network: IntervalNetwork, features: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
-    if network.branches == 1:
-        return smooth_l1_loss(network.layers(features), targets, beta=_TOLERANCE)
-    # The likelihood of a mixture, in which the nearest branch takes nearly all the credit.
+def _loss(network: Proposer, features: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
     logs, scores = network.proposals(features)
+    if network.branches == 1:
+        return smooth_l1_loss(logs, targets, beta=_TOLERANCE)
+    # The likelihood of a mixture, in which the nearest branch takes nearly all the credit.
     errors = smooth_l1_loss(logs, targets.expand_as(logs), beta=_TOLERANCE, reduction="none")
     return -torch.logsumexp(torch.log_softmax(scores, dim=1) - errors / _BRANCH_REACH, dim=1).mean()
 
@@ -135,14 +155,18 @@ def _label(spec: Spec, states: States, visible: bool) -> Floats:
     return np.concatenate(intervals)
 
 
-def _graph_of(spec: Spec, network: IntervalNetwork) -> ExportedGraph:
-    return to_onnx(network, graph_inputs(training_states(spec, 8, seed=0)), ["interval"])
+def _inputs(spec: Spec, network: Proposer, states: States) -> dict[str, Floats]:
+    return part_inputs(spec, states) if isinstance(network, PartsNetwork) else graph_inputs(states)
+
+
+def _graph_of(spec: Spec, network: Proposer) -> ExportedGraph:
+    return to_onnx(network, _inputs(spec, network, training_states(spec, 8, seed=0)), ["interval"])
 
 
 def _write(
     out: Path,
     spec: Spec,
-    network: IntervalNetwork,
+    network: Proposer,
     graph: ExportedGraph,
     training: Training,
     metrics: Mapping[str, Any],
@@ -157,4 +181,6 @@ def _write(
         documents={SPEC_FILE: spec},
         training=training,
         metrics=metrics,
+        # An older daemon would pass over the spread between units, and understate every risk.
+        format_version=FORMAT_VERSION if isinstance(network, PartsNetwork) else 1,
     )

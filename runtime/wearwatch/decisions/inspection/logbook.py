@@ -11,6 +11,7 @@ from wearwatch.ingest.inputs import Event, EventType
 from wearwatch.units import seconds_per
 
 _FALLEN_TO = 0.5  # Of the age. A smaller fall may be a rounded reading, or one that was entered late.
+_ROUNDED = 0.03  # Of the allowed wear. A reading may fall by this much with nothing done to the part.
 
 
 class Part(msgspec.Struct, frozen=True):
@@ -20,6 +21,10 @@ class Part(msgspec.Struct, frozen=True):
     seen: Moment | None = None
     installed: Moment | None = None
     failed: Moment | None = None  # By a report since it was seen.
+    # Where units differ: the first reading of this very part, and whether its wear was ever put back.
+    first_reading: float | None = None
+    first_seen: Moment | None = None
+    was_mended: bool = False
 
     def reading_as(self, component: Component) -> float:
         return component.new_reading if self.reading is None else self.reading
@@ -96,7 +101,8 @@ class Logbook:
                 # Wear does not halve. Such a part was replaced with no event, so its age is no longer known.
                 earlier_wear = abs(last.reading_as(component) - component.new_reading)
                 installed = None if earlier_wear > 2 * wear + component.allowance / 10 else last.installed
-                parts[component.name] = Part(reading, now, installed, self._if_later(last.failed, now))
+                part = Part(reading, now, installed, self._if_later(last.failed, now))
+                parts[component.name] = _followed(component, part, last) if component.has_own_pace else part
         return replace(state, parts=parts, failed=self._if_later(state.failed, now))
 
     def _replaced(self, state: Inspected, names: list[str], now: Moment) -> Inspected:
@@ -127,6 +133,9 @@ class Logbook:
         mended = {
             name: replace(part, failed=self._if_later(part.failed, now)) for name, part in named.items()
         }
+        for own in self._spec.components if event.type is EventType.REPAIR else ():
+            if own.has_own_pace and (part := mended.get(own.name)) and self._is_no_later(part.seen, now):
+                mended[own.name] = replace(part, was_mended=True, first_seen=None)
         return replace(state, parts=state.parts | mended, failed=self._if_later(state.failed, now))
 
     def _named(self, event: Event) -> list[str]:
@@ -152,6 +161,28 @@ class Logbook:
 
     def _if_later(self, moment: Moment | None, now: Moment) -> Moment | None:
         return None if self._is_no_later(moment, now) else moment
+
+
+def _followed(component: Component, part: Part, last: Part) -> Part:
+    """Wear that was put back would pass for a slow pace, so the part's past then begins again."""
+    sign = 1 if component.wear_limit > component.new_reading else -1
+    fall = sign * (last.reading_as(component) - part.reading_as(component))
+    errors = component.noise_sd + (component.new_reading_sd if last.reading is None else component.noise_sd)
+    if fall > 3 * errors + _ROUNDED * component.allowance or (last.was_mended and last.first_seen is None):
+        return replace(
+            part, installed=None, first_reading=part.reading, first_seen=part.seen, was_mended=True
+        )
+    if last.first_seen is None:
+        is_new = part.seen is not None and part.seen.age == 0
+        return replace(
+            part,
+            installed=part.seen if is_new else part.installed,
+            first_reading=part.reading,
+            first_seen=part.seen,
+        )
+    return replace(
+        part, first_reading=last.first_reading, first_seen=last.first_seen, was_mended=last.was_mended
+    )
 
 
 def _has_fallen(counted: Moment, now: Moment, situation: Situation) -> bool:

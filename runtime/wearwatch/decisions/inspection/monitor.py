@@ -9,17 +9,29 @@ import msgspec
 
 from wearwatch.alerts.lifecycle import Concern
 from wearwatch.decisions.contract import Finding, Moment, Situation
-from wearwatch.decisions.inspection.logbook import Inspected, Logbook
-from wearwatch.decisions.inspection.planning import NextInspection, Plan, plan_inspection, reason_for
+from wearwatch.decisions.inspection.logbook import Inspected, Logbook, Part
+from wearwatch.decisions.inspection.network import Network
+from wearwatch.decisions.inspection.pasts import pasts_of
+from wearwatch.decisions.inspection.planning import (
+    Method,
+    NextInspection,
+    Plan,
+    plan_inspection,
+    reason_for,
+    state_of,
+)
 from wearwatch.decisions.inspection.spec import Spec
+from wearwatch.decisions.solvers import AnsweredBy, Solver
 from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import Event
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import Action, Advice, AlertKind, Severity, tidy
 from wearwatch.units import amount
 
+LARGE_SYSTEM = 16  # From so many parts on, `auto` asks the network.
 _ROUNDING = 1e-6  # Of the interval.
 _REMEMBERED_PLANS = 4096
+_NO_NETWORK = "The model has no network, so the solver answered."
 _UNKNOWN_WEAR = "The wear is not known. Inspect, and send an 'inspection' event."
 _AGE_FELL = "The reported age has fallen, and is ignored. If the asset was replaced, send a 'replaced' event."
 _UNKNOWN_TIME = "The time since the last inspection is not known. Give all events an 'age', or all a 'ts'."
@@ -39,6 +51,9 @@ class InspectionOutlook(msgspec.Struct, frozen=True, kw_only=True):
     failed: tuple[str, ...]
     after_replacement: NextInspection | None
     cautions: tuple[str, ...]
+    pace: dict[str, float] = {}  # Where units differ: each part's pace of wear, as a multiple of the usual.
+    answered_by: AnsweredBy = AnsweredBy.EXACT  # What gave `interval`.
+    fallback: str | None = None  # Why not the network, where it was asked for.
 
 
 class InspectionMonitor:
@@ -51,8 +66,8 @@ class InspectionMonitor:
     section = "inspection"
     state_type = Inspected
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec = spec
+    def __init__(self, spec: Spec, network: Network | None = None) -> None:
+        self.spec, self._network = spec, network
         self.time_unit = spec.time_unit
         self._logbook = Logbook(spec)
         self._fingerprint = hashlib.sha256(msgspec.json.encode(spec)).hexdigest()[:16]
@@ -62,12 +77,13 @@ class InspectionMonitor:
     def on_event(self, state: Inspected, event: Event, situation: Situation) -> Inspected:
         state, now = self._logbook.place(state, event, situation)
         entered = self._logbook.enter(state, event, now)
-        if entered is state and state.planned_with == self._fingerprint:
+        planner = self._planner(situation)
+        if entered is state and state.planned_with == planner:
             return state
-        return msgspec.structs.replace(entered, plan=self._plan(entered), planned_with=self._fingerprint)
+        return msgspec.structs.replace(entered, plan=self._plan(entered, situation), planned_with=planner)
 
     def assess(self, state: Inspected, situation: Situation) -> Finding:
-        plan = state.plan if state.planned_with == self._fingerprint else self._plan(state)
+        plan = state.plan if state.planned_with == self._planner(situation) else self._plan(state, situation)
         start = self._logbook.oldest_reading(state)
         if plan is None or start is None:
             reports = [
@@ -114,29 +130,47 @@ class InspectionMonitor:
             return None, None
         return used + max(since or 0.0, 0.0), dated.calendar_time_after(interval - used, unit)
 
-    def _plan(self, state: Inspected) -> Plan | None:
-        readings, ages = [], []
-        for component in self.spec.components:
-            part = state.parts.get(component.name)
-            if part is None or part.seen is None:
-                return None
-            readings.append(component.wear_limit if part.failed else part.reading_as(component))
-            ages.append(None if part.installed is None else part.seen.since(part.installed, self.time_unit))
-        return self._plan_for(tuple(readings), tuple(ages))
+    def _asks_network(self, situation: Situation) -> bool:
+        solver = situation.policy.solver
+        return solver is Solver.NETWORK or (
+            solver is Solver.AUTO and len(self.spec.components) >= LARGE_SYSTEM
+        )
 
-    def _solve(self, readings: tuple[float, ...], ages: tuple[float | None, ...]) -> Plan | None:
+    def _planner(self, situation: Situation) -> str:
+        """Differs wherever the same readings could give another plan."""
+        if not self._asks_network(situation):
+            return self._fingerprint
+        return f"{self._fingerprint} {self._network and self._network.fingerprint}"
+
+    def _plan(self, state: Inspected, situation: Situation) -> Plan | None:
+        parts = tuple(state.parts.get(name, Part()) for name in self.spec.names)
+        if any(part.seen is None for part in parts):
+            return None
+        return self._plan_for(parts, not situation.earlier_lives, self._asks_network(situation))
+
+    def _solve(self, parts: tuple[Part, ...], is_first_life: bool, asks_network: bool) -> Plan | None:
+        pairs = list(zip(self.spec.components, parts, strict=True))
+        readings = [own.wear_limit if part.failed else part.reading_as(own) for own, part in pairs]
         try:
-            for component, reading in zip(self.spec.components, readings, strict=True):
-                component.wear_at(reading)
+            pasts = pasts_of(self.spec, list(parts), readings, is_first_life=is_first_life)
+            state_of(self.spec, readings, pasts=pasts)
         except InputError:
             return None  # Stored under a spec that read this part on another scale.
-        return plan_inspection(
-            self.spec, readings, [math.nan if age is None else max(age, 0.0) for age in ages]
+        plan = plan_inspection(
+            self.spec, readings, None, self._network if asks_network else None, pasts=pasts
+        )
+        return (
+            msgspec.structs.replace(plan, fallback=_NO_NETWORK)
+            if asks_network and not self._network
+            else plan
         )
 
     def _section(
         self, state: Inspected, plan: Plan, due_in: float | None, due_at: float | None
     ) -> InspectionOutlook:
+        # Who answered is no doubt of the advice.
+        fallbacks = (plan.fallback, plan.after_replacement and plan.after_replacement.fallback)
+        cautions = tuple(caution for caution in plan.cautions if caution not in fallbacks)
         return InspectionOutlook(
             due_in=due_in,
             due_at=None if due_at is None else format_instant(math.ceil(due_at)),
@@ -148,7 +182,10 @@ class InspectionMonitor:
             replace=plan.replace,
             failed=plan.failed,
             after_replacement=plan.after_replacement,
-            cautions=(_AGE_FELL, *plan.cautions) if state.age_fell else plan.cautions,
+            cautions=(_AGE_FELL, *cautions) if state.age_fell else cautions,
+            pace=plan.pace,
+            answered_by=AnsweredBy.NETWORK if plan.method is Method.NETWORK else AnsweredBy.EXACT,
+            fallback=plan.fallback,
         )
 
     def _reported_failure(self, moment: Moment, section: InspectionOutlook | None) -> Finding:

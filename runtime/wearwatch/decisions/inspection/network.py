@@ -6,13 +6,15 @@ import numpy as np
 from msgspec.structs import asdict
 
 from wearwatch.arrays import Floats
-from wearwatch.bundle import Bundle
+from wearwatch.bundle import Bundle, Graph
+from wearwatch.decisions.inspection.pace import UNLIKE_THE_FLEET, pace_of
 from wearwatch.decisions.inspection.spec import SPEC_FILE, Component, Spec
 from wearwatch.decisions.inspection.states import States, allowances
 
 GRAPH_FILE = "interval.onnx"
 MEAN_EXTRA_COST = 0.005  # The most that following a network may cost over the optimum...
 P99_EXTRA_COST = 0.03  # ...and at the 99th percentile.
+PART_FEATURES = 10
 _ROUNDING = 1 + 1e-9
 
 
@@ -25,36 +27,71 @@ def graph_inputs(states: States) -> dict[str, Floats]:
     }
 
 
+def part_inputs(spec: Spec, states: States) -> dict[str, Floats]:
+    """[B, n, PART_FEATURES], free of the unit of wear, and in order of the first: a cautious log time left."""
+    pace = pace_of(spec, states)
+    room = np.maximum(pace.room, np.maximum(pace.noise, 1e-12 / pace.rate))
+    shape, blur = room * pace.rate, pace.noise / room
+    scatter = np.sqrt(1 / shape + pace.spread**2 + blur**2)
+    usual, half, early = (pace.time_to(spec, shape / own) + 1e-300 for own in (1, 2, (1 + scatter) ** 2))
+    shocks = states.shock_rate[:, None] * early
+    columns = [
+        *map(np.log, (early, usual / early, 2 * half / usual, shape)),
+        pace.spread,
+        blur,
+        np.log1p(spec.each("replacement_cost") / spec.costs.inspection) + 0 * room,
+        *map(
+            np.log1p,
+            (shocks, shocks * (1 - spec.each("shock_survival")) * 100, spec.each("damage")[:, 0] / room),
+        ),
+    ]
+    order = np.argsort(early, axis=1, kind="stable")
+    return {"parts": np.take_along_axis(np.stack(columns, axis=2), order[:, :, None], axis=1)}
+
+
+def inputs_of(graph: Graph, spec: Spec, states: States) -> dict[str, Floats]:
+    return part_inputs(spec, states) if "parts" in graph.input_shapes else graph_inputs(states)
+
+
 class Network:
     def __init__(self, bundle: Bundle) -> None:
         self.spec = bundle.document(SPEC_FILE, Spec)
-        self.graph = bundle.graph(GRAPH_FILE)
+        self._graph = bundle.graph_when_needed(GRAPH_FILE)
+        self.fingerprint = bundle.fingerprint
         measured = bundle.manifest.metrics.get("network", {})
         self.is_accurate: bool = (
             measured.get("extra_cost_mean", 0.0) <= MEAN_EXTRA_COST
             and measured.get("extra_cost_p99", 0.0) <= P99_EXTRA_COST
         )
 
+    @property
+    def graph(self) -> Graph:
+        return self._graph()
+
     def intervals(self, states: States) -> Floats:
         """For states that `outside_range` has passed."""
-        return self.graph.run(graph_inputs(states))[0][:, 0].astype(np.float64)
+        return self.graph.run(inputs_of(self.graph, self.spec, states))[0][:, 0].astype(np.float64)
 
     def outside_range(self, spec: Spec, states: States) -> str | None:
         """Why the network cannot be asked about these states of `spec`, if it cannot."""
         trained, ranges = self.spec, self.spec.network
         if spec.names != trained.names:
             return f"it was trained on the components {', '.join(trained.names)}"
-        theirs = _fixed_values(spec)
-        for name, value in _fixed_values(trained).items():
-            if theirs[name] != value:
-                return f"it was trained on one value of {name}, and this is another"
-        own = States.of(trained, allowances(trained))
+        if spec != trained:
+            theirs = _fixed_values(spec)
+            for name, value in _fixed_values(trained).items():
+                if theirs[name] != value:
+                    return f"it was trained on one value of {name}, and this is another"
+        own, reads_ages = States.of(trained, allowances(trained)), "parts" in self.graph.input_shapes
+        oddness = np.abs(pace_of(spec, states).oddness).max(axis=0)
         for index, component in enumerate(trained.components):
             most = ranges.wear_share * component.allowance
             if states.wear[:, index].max() > most * _ROUNDING:
                 return f"{component.name} has used more than {ranges.wear_share:.0%} of its allowed wear"
             is_aged = ~np.isnan(states.ages[:, index]) & (states.wear[:, index] + states.ages[:, index] > 0)
-            if component.shape_power != 1 and is_aged.any():
+            if oddness[index] > UNLIKE_THE_FLEET and (component.has_own_pace or component.shape_power != 1):
+                return f"the wear of {component.name} is too unusual for its age"
+            if component.shape_power != 1 and is_aged.any() and not reads_ages:
                 return f"it does not read ages, and the wear of {component.name} depends on its age"
             for name in ("shape_rate", "rate"):
                 given, centre = getattr(states, name)[:, index], getattr(own, name)[0, index]

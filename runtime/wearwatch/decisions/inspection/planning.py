@@ -1,26 +1,40 @@
 """The plan after one inspection: when to look next, what to replace, and why."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from enum import StrEnum
 
 import msgspec
 import numpy as np
 
-from wearwatch.decisions.inspection.network import Network
+from wearwatch.decisions.inspection.network import P99_EXTRA_COST, Network
+from wearwatch.decisions.inspection.pace import UNLIKE_THE_FLEET, pace_of
+from wearwatch.decisions.inspection.reliability import horizon
 from wearwatch.decisions.inspection.replacement import failed_parts, worth_replacing
-from wearwatch.decisions.inspection.solver import Priced, price, solve
+from wearwatch.decisions.inspection.solver import Priced, price_with_neighbours, solve
 from wearwatch.decisions.inspection.spec import Spec
 from wearwatch.decisions.inspection.states import States
+from wearwatch.errors import ModelError
 from wearwatch.messages import Action, tidy
 from wearwatch.units import amount
 
 _AT_THE_LIMIT = 0.98  # Of the risk limit. The solver closes in on it from below.
+_MOST_NAMED = 5
 
 
 class Method(StrEnum):
     SOLVER = "solver"
     NETWORK = "network"
+
+
+class Past(msgspec.Struct, frozen=True):
+    """What tells a part's own pace: its age, or else an earlier reading and the time since."""
+
+    age: float | None = None
+    earlier_reading: float | None = None
+    watched: float | None = None
+    is_assumed: bool = False  # The age is that of the asset.
 
 
 class NextInspection(msgspec.Struct, frozen=True, kw_only=True):
@@ -29,6 +43,7 @@ class NextInspection(msgspec.Struct, frozen=True, kw_only=True):
     failure_probability: float | None = None  # Of the system, before that inspection.
     risk_limited: bool = False
     method: Method = Method.SOLVER
+    fallback: str | None = None  # Why the solver answered, where the network was asked.
 
 
 class Plan(NextInspection, frozen=True, kw_only=True):
@@ -41,19 +56,33 @@ class Plan(NextInspection, frozen=True, kw_only=True):
     after_replacement: NextInspection | None = None
     reason: str = ""
     cautions: tuple[str, ...] = ()
+    pace: dict[str, float] = {}  # Where units differ: each part's pace of wear, as a multiple of the usual.
 
 
 def plan_inspection(
-    spec: Spec, readings: Sequence[float], ages: Sequence[float] | None = None, network: Network | None = None
+    spec: Spec,
+    readings: Sequence[float],
+    ages: Sequence[float] | None = None,
+    network: Network | None = None,
+    *,
+    pasts: Sequence[Past] = (),
 ) -> Plan:
-    """`readings` and `ages` are in the spec's order; an age may be NaN. The solver stands in for `network`
-    wherever that is outside its ranges.
+    """`readings` and `ages` are in the spec's order; an age may be NaN. `pasts` stand in for `ages`.
+
+    A `network` only proposes intervals. Their risk and cost, and what to replace, come from the formulas.
     """
-    state = state_of(spec, readings, ages)
+    state = state_of(spec, readings, ages, pasts=pasts)
     replaced = worth_replacing(spec, state)
-    cautions = _cautions(spec, state, readings)
-    standing = _next_inspection(spec, state, network, cautions)
-    after = _next_inspection(spec, state.renewed(replaced), network, cautions) if replaced.any() else None
+    standing = _next_inspection(spec, state, network)
+    after = _next_inspection(spec, state.renewed(replaced), network) if replaced.any() else None
+    cautions = [
+        *_cautions(spec, state, readings),
+        *_doubts_of_pace(spec, state, pasts),
+        standing.fallback,
+        after and after.fallback,
+    ]
+    own = pace_of(spec, state)
+    paces = (own.shape_rate / own.rate * state.rate / state.shape_rate)[0]
     plan = Plan(
         **msgspec.structs.asdict(standing),
         unit=spec.time_unit,
@@ -61,37 +90,59 @@ def plan_inspection(
         replace=tuple(spec.names[index] for index in np.flatnonzero(replaced)),
         failed=tuple(spec.names[index] for index in np.flatnonzero(failed_parts(spec, state))),
         after_replacement=after,
-        cautions=tuple(dict.fromkeys(cautions)),
+        cautions=tuple(dict.fromkeys(filter(None, cautions))),
+        pace={
+            part.name: tidy(own)
+            for part, own in zip(spec.components, paces, strict=True)
+            if part.has_own_pace
+        },
     )
     return msgspec.structs.replace(plan, reason=reason_for(spec, plan))
 
 
-def state_of(spec: Spec, readings: Sequence[float], ages: Sequence[float] | None = None) -> States:
+def state_of(
+    spec: Spec, readings: Sequence[float], ages: Sequence[float] | None = None, *, pasts: Sequence[Past] = ()
+) -> States:
     wear = [component.wear_at(reading) for component, reading in zip(spec.components, readings, strict=True)]
-    return States.of(spec, wear, math.nan if ages is None else ages)
+    if not pasts:
+        return States.of(spec, wear, math.nan if ages is None else ages)
+    rows = [
+        (past.age, None if past.earlier_reading is None else part.wear_at(past.earlier_reading), past.watched)
+        for part, past in zip(spec.components, pasts, strict=True)
+    ]
+    known, earlier, watched = np.array(rows, dtype=np.float64).T  # None becomes NaN.
+    return replace(States.of(spec, wear, known), earlier_wear=earlier, watched=watched)
 
 
-def _next_inspection(
-    spec: Spec, state: States, network: Network | None, cautions: list[str]
-) -> NextInspection:
-    if network is not None:
-        if objection := network.outside_range(spec, state):
-            cautions.append(f"Outside the network's range, so the solver answered: {objection}.")
-        elif not network.is_accurate:
-            cautions.append(
-                "The network measured too far from the optimum, so the solver answered. Train it longer."
-            )
-        else:
-            proposed = price(spec, state, network.intervals(state))
-            is_safe = proposed.failure_probability[0] <= (spec.risk_limit or 1.0)
-            if is_safe and proposed.cost_rate[0] < spec.costs.downtime:
-                return _described(spec, proposed, Method.NETWORK)
-            fault = "does not pay" if is_safe else "passes the risk limit"
-            cautions.append(f"The network's interval {fault}, so the solver answered.")
-    return _described(spec, solve(spec, state), Method.SOLVER)
+def _next_inspection(spec: Spec, state: States, network: Network | None) -> NextInspection:
+    try:
+        answer = None if network is None else _proposed(spec, state, network)
+    except ModelError as error:
+        answer = f"The network cannot be run, so the solver answered: {error}"
+    if isinstance(answer, Priced):
+        return _described(spec, answer, Method.NETWORK)
+    return _described(spec, solve(spec, state), Method.SOLVER, answer)
 
 
-def _described(spec: Spec, priced: Priced, method: Method) -> NextInspection:
+def _proposed(spec: Spec, state: States, network: Network) -> Priced | str:
+    """The network's interval, priced by the formulas, or why it is not followed."""
+    if objection := network.outside_range(spec, state):
+        return f"Outside the network's range, so the solver answered: {objection}."
+    if not network.is_accurate:
+        return "The network measured too far from the optimum, so the solver answered. Train it longer."
+    interval, fault = network.intervals(state), "does not pay"
+    if 0 < interval[0] < horizon(spec, state)[0]:
+        priced, lowest = price_with_neighbours(spec, state, interval)
+        if priced.failure_probability[0] > (spec.risk_limit or 1.0):
+            fault = "passes the risk limit"
+        elif priced.cost_rate[0] < spec.costs.downtime:
+            if priced.cost_rate[0] <= lowest * (1 + P99_EXTRA_COST):
+                return priced
+            fault = "costs more than one near it"
+    return f"The network's interval {fault}, so the solver answered."
+
+
+def _described(spec: Spec, priced: Priced, method: Method, fallback: str | None = None) -> NextInspection:
     risk = float(priced.failure_probability[0])
     return NextInspection(
         interval=tidy(priced.interval[0]),
@@ -99,6 +150,7 @@ def _described(spec: Spec, priced: Priced, method: Method) -> NextInspection:
         failure_probability=None if math.isnan(risk) else tidy(round(risk, 9)),
         risk_limited=spec.risk_limit is not None and risk >= _AT_THE_LIMIT * spec.risk_limit,
         method=method,
+        fallback=fallback,
     )
 
 
@@ -112,13 +164,43 @@ def _cautions(spec: Spec, state: States, readings: Sequence[float]) -> list[str]
     guessed = [
         part.name
         for part, wear, age in zip(spec.components, state.wear[0], state.ages[0], strict=True)
-        if part.shape_power != 1 and math.isnan(age) and 0 < wear < part.allowance
+        if part.shape_power != 1 and not part.has_own_pace and math.isnan(age) and 0 < wear < part.allowance
     ]
     if guessed:
         cautions.append(
             f"The age of {_listed(guessed)} is not known, so it is taken as typical for the wear."
         )
     return cautions
+
+
+def _doubts_of_pace(spec: Spec, state: States, pasts: Sequence[Past]) -> Iterator[str]:
+    is_worn = (spec.each("has_own_pace") > 0) & (state.wear[0] > 0) & ~failed_parts(spec, state)[0]
+    oddness, is_unknown = (
+        pace_of(spec, state).oddness[0],
+        np.isnan(state.ages[0]) & np.isnan(state.watched[0]),
+    )
+    for applies, sentence in (
+        (
+            oddness > UNLIKE_THE_FLEET,
+            "The wear of {} is too fast for the spec, so the risk may be understated. Check the age.",
+        ),
+        (
+            oddness < -UNLIKE_THE_FLEET,
+            "The wear of {} is too slow for the spec. Check the age: one that is too high understates the risk.",
+        ),
+        (
+            is_unknown,
+            "The age of {} is not known, so the usual pace is assumed: a fast part's risk is higher. Give the age.",
+        ),
+        (
+            [past.is_assumed for past in pasts] or False,
+            "The age of {} is taken to be the asset's. If it was fitted later, send a 'replaced' event of that time.",
+        ),
+    ):
+        if names := [spec.components[index].name for index in np.flatnonzero(is_worn & applies)]:
+            yield sentence.format(
+                _listed(names if len(names) <= _MOST_NAMED else [*names[: _MOST_NAMED - 1], "others"])
+            )
 
 
 def reason_for(spec: Spec, plan: Plan, elapsed: float = 0.0) -> str:

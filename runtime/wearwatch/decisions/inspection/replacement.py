@@ -7,16 +7,23 @@ what worn parts add to the running cost: inspections and downtime per unit of ti
 The set with the lowest sum of the two is replaced.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import combinations
 
 import numpy as np
 
-from wearwatch.arrays import Bools, Floats, Ints
+from wearwatch.arrays import Bools, Floats
+from wearwatch.decisions.inspection.curves import Curves
+from wearwatch.decisions.inspection.pace import pace_of
 from wearwatch.decisions.inspection.solver import solve
 from wearwatch.decisions.inspection.spec import Spec
-from wearwatch.decisions.inspection.states import States, allowances, replacement_costs, typical_ages
+from wearwatch.decisions.inspection.states import (
+    States,
+    allowances,
+    replacement_costs,
+    shape_powers,
+    typical_ages,
+)
 
 _PARTS_TO_TRY_ALL_SETS = 5
 _LEAST_GAIN = 1e-3  # Of the running cost. Less is within the solver's own error, and not worth the work.
@@ -32,16 +39,13 @@ def worth_replacing(spec: Spec, states: States) -> Bools:
     Where not even new parts make an interval pay, it is all that have any wear.
     """
     failed = failed_parts(spec, states)
-    search = _Search(spec, states.renewed(failed))
-    for sets in _starting_sets(spec, search.states):
-        search.consider(np.arange(len(states)), sets)
-    unsettled = np.arange(len(states))
-    while unsettled.size:
-        before = search.chosen[unsettled]
-        for single in np.eye(len(spec.components), dtype=np.bool_):
-            search.consider(unsettled, before ^ single)
-        unsettled = unsettled[(search.chosen[unsettled] != before).any(axis=1)]
-    return failed | np.where(np.isinf(search.score)[:, None], states.wear > 0, search.chosen)
+    mended = states.renewed(failed)
+    if len(spec.components) <= _PARTS_TO_TRY_ALL_SETS:
+        chosen, score = _best_of_all_sets(spec, mended)
+    else:
+        found = [_best_set_nearby(spec, mended.take(slice(row, row + 1))) for row in range(len(states))]
+        chosen, score = map(np.array, zip(*found, strict=True))
+    return failed | np.where(np.isinf(score)[:, None], states.wear > 0, chosen)
 
 
 def running_cost(spec: Spec, states: States) -> Floats:
@@ -57,48 +61,50 @@ def replacement_rates(spec: Spec, states: States) -> Floats:
 
 
 def time_left(spec: Spec, states: States) -> Floats:
-    """[B, n]: how long the average part takes from this wear to its limit."""
+    """[B, n]: how long each part takes from this wear to its limit, at its own mean pace."""
     worn_out = replace(states, wear=np.broadcast_to(allowances(spec), states.wear.shape))
-    return typical_ages(spec, worn_out) - typical_ages(spec, states)
+    typical = typical_ages(spec, worn_out) - typical_ages(spec, states)
+    own = pace_of(spec, states)
+    return np.asarray(
+        typical * (own.rate / own.shape_rate * states.shape_rate / states.rate) ** (1 / shape_powers(spec))
+    )
 
 
-class _Search:
-    """The best set so far for each state."""
-
-    def __init__(self, spec: Spec, states: States) -> None:
-        self._spec, self.states = spec, states
-        self._rates = replacement_rates(spec, states)
-        self.chosen = np.zeros(states.wear.shape, dtype=np.bool_)
-        self.score = running_cost(spec, states)
-        self._tried: set[tuple[int, bytes]] = {(row, own.tobytes()) for row, own in enumerate(self.chosen)}
-
-    def consider(self, rows: Ints, sets: Bools) -> None:
-        sets = sets & (self.states.wear[rows] > 0)
-        keys = [(row, own.tobytes()) for row, own in zip(rows.tolist(), sets, strict=True)]
-        outlay = np.where(sets, self._rates[rows], 0.0).sum(axis=1)
-        # Most sets cost more than the best score before anything is solved.
-        is_open = (outlay < self.score[rows]) & np.array([key not in self._tried for key in keys])
-        self._tried.update(keys)
-        if not is_open.any():
-            return
-        rows, sets = rows[is_open], sets[is_open]
-        score = outlay[is_open] + running_cost(self._spec, self.states.take(rows).renewed(sets))
-        wins = score < self.score[rows] * (1 - _LEAST_GAIN)
-        self.chosen[rows[wins]], self.score[rows[wins]] = sets[wins], score[wins]
+def _best_of_all_sets(spec: Spec, states: States) -> tuple[Bools, Floats]:
+    """With its score. Small sets come first, and a larger one must be clearly better."""
+    count, rates = len(spec.components), replacement_rates(spec, states)
+    chosen, score = np.zeros(states.wear.shape, dtype=np.bool_), running_cost(spec, states)
+    for size in range(1, count + 1):
+        sets = np.array([np.isin(range(count), own) for own in combinations(range(count), size)])[::-1]
+        scores = np.where(sets[:, None], rates, 0.0).sum(axis=2)
+        # Most sets cost more than the best score before anything is solved. One with a new part always does.
+        which, rows = np.nonzero(scores < score)
+        if rows.size:
+            scores[which, rows] += running_cost(spec, states.take(rows).renewed(sets[which]))
+        for own, own_score in zip(sets, scores, strict=True):
+            wins = own_score < score * (1 - _LEAST_GAIN)
+            chosen[wins], score[wins] = own, own_score[wins]
+    return chosen, score
 
 
-def _starting_sets(spec: Spec, states: States) -> Iterator[Bools]:
-    """Every set of a few parts. Of many: each alone, and the two, three or more nearest their end, since
-    parts near their limits are worth replacing only together.
+def _best_set_nearby(spec: Spec, state: States) -> tuple[Bools, float]:
+    """From each part alone and the two, three or more nearest their end, since parts near their limits are
+    worth replacing only together. Then one part is added or taken out for as long as that gains.
     """
-    count = len(spec.components)
-    if count <= _PARTS_TO_TRY_ALL_SETS:
-        sets = np.array(sorted(product((False, True), repeat=count), key=sum))
-    else:
-        sets = np.eye(count, dtype=np.bool_)
-        ranks = np.argsort(np.argsort(time_left(spec, states), axis=1), axis=1)
-        yield from (ranks < size for size in range(1, count + 1))
-    yield from (np.broadcast_to(own, states.wear.shape) for own in sets)
+    curves, rates, is_worn = Curves(spec, state), replacement_rates(spec, state)[0], state.wear[0] > 0
+    singles, order = np.eye(len(rates), dtype=np.bool_), np.argsort(time_left(spec, state)[0])
+    chosen = np.zeros(len(rates), dtype=np.bool_)
+    score, costs = curves.with_each_changed(chosen)
+    sets = np.vstack([np.logical_or.accumulate(singles[order]), singles])
+    costs = np.concatenate([curves.with_the_first(order), costs])
+    while True:
+        before, sets = score, sets & is_worn
+        for own, own_score in zip(sets, costs + np.where(sets, rates, 0.0).sum(axis=1), strict=True):
+            if own_score < score * (1 - _LEAST_GAIN):
+                chosen, score = own, float(own_score)
+        if score == before:
+            return chosen, score
+        sets, costs = chosen ^ singles, curves.with_each_changed(chosen)[1]
 
 
 def _per_time(costs: Floats, times: Floats) -> Floats:

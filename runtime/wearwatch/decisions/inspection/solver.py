@@ -21,7 +21,9 @@ _ZOOM_STEPS = 16
 _ZOOMS = 3
 _DOWNTIME_NODES = 24
 _RIVAL_MARGIN = 1.3  # A second dip of the survey is looked into if it is within this factor of the first.
-_ROWS_AT_ONCE = 16
+_PARTS_AT_ONCE = 24
+_NEARBY = 0.2  # Of an interval, either way.
+_NEARBY_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,21 @@ def price(spec: Spec, states: States, intervals: Floats) -> Priced:
     return _in_chunks(spec, states, price_rows)
 
 
+def price_with_neighbours(spec: Spec, state: States, interval: Floats) -> tuple[Priced, float]:
+    """What an interval of one state costs, and the lowest cost rate near it within the risk limit.
+
+    One that passes that limit by a little is shortened to meet it.
+    """
+    start, end = interval * (1 - _NEARBY), interval * (1 + _NEARBY)
+    sweep = _sweep(spec, state, start, end, _downtime_until(spec, state, start), _NEARBY_STEPS)
+    costs, middle = _allowed_costs(spec, sweep)[0], np.array([_NEARBY_STEPS // 2])
+    if np.isinf(costs[middle[0]]) and (allowed := np.flatnonzero(np.isfinite(costs))).size:
+        before, after = _at(sweep, allowed[-1:]), _at(sweep, allowed[-1:] + 1)
+        sweep = _sweep(spec, state, before.interval, after.interval, before.downtime, _ZOOM_STEPS)
+        middle = _allowed_costs(spec, sweep).argmin(axis=1)
+    return _at(sweep, middle), float(costs.min())
+
+
 def cost_curve(spec: Spec, states: States, until: Floats, steps: int = 400) -> Priced:
     """[B, steps + 1] from 0 to `until`, for an even number of steps. At 0 the cost rate is infinite."""
     return _sweep(spec, states, np.zeros(len(states)), until, np.zeros(len(states)), steps)
@@ -64,8 +81,10 @@ def cost_curve(spec: Spec, states: States, until: Floats, steps: int = 400) -> P
 
 def _in_chunks(spec: Spec, states: States, work: Callable[[slice], Priced]) -> Priced:
     """Few enough rows at a time for the arrays to stay in the processor's cache."""
+    if len(states) == 1:
+        return work(slice(1))
     shocks = float((states.shock_rate * horizon(spec, states)).max())
-    size = max(int(_ROWS_AT_ONCE / (1 + shocks / 2)), 1)
+    size = max(int(_PARTS_AT_ONCE / len(spec.components) / (1 + shocks / 2)), 1)
     parts = [vars(work(slice(start, start + size))).values() for start in range(0, len(states), size)]
     return Priced(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -4,12 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from enum import StrEnum
+from operator import attrgetter
 from pathlib import Path
 from statistics import NormalDist
 from typing import Annotated
 
 import msgspec
+import numpy as np
 
+from wearwatch.arrays import Floats
 from wearwatch.errors import InputError, excerpt, suggestion
 from wearwatch.ingest.settings import read_toml
 
@@ -19,9 +22,11 @@ SPEC_FILE = "spec.json"
 _Positive = Annotated[float, msgspec.Meta(gt=0, le=1e60)]
 _NotNegative = Annotated[float, msgspec.Meta(ge=0, le=1e60)]
 _Signed = Annotated[float, msgspec.Meta(ge=-1e60, le=1e60)]
+_Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 _Factor = Annotated[float, msgspec.Meta(ge=1, le=10)]
 _Name = Annotated[str, msgspec.Meta(min_length=1, max_length=200)]
 _SHAPE_TO_FAIL = (1e-4, 1e10)
+_MOST_FEEDBACK = 50.0  # The logarithm of the factor by which it may raise the pace on the way to the limit.
 
 
 class Structure(StrEnum):
@@ -35,8 +40,16 @@ class Normal(msgspec.Struct, frozen=True):
     sd: _NotNegative
 
 
+class FitError(msgspec.Struct, frozen=True, kw_only=True):
+    """Standard errors of a fit, each as a share of its estimate."""
+
+    pace: _Share = 0.0  # Of the fleet's mean pace of wear.
+    scatter: _Share = 0.0  # Of the variance of a step.
+    power: _Share = 0.0  # Of `shape_power`.
+
+
 class Component(msgspec.Struct, frozen=True, kw_only=True):
-    """Its wear by age t is gamma, with shape `shape_rate * t ** shape_power` and rate `rate`."""
+    """Its wear by age t is gamma, with shape `shape_rate * t ** shape_power` and a rate of mean `rate`."""
 
     name: _Name
     wear_limit: _Signed  # The reading at which it has failed.
@@ -44,6 +57,12 @@ class Component(msgspec.Struct, frozen=True, kw_only=True):
     shape_rate: _Positive
     rate: _Positive
     shape_power: Annotated[float, msgspec.Meta(ge=0.1, le=10)] = 1.0
+    wear_feedback: _NotNegative = 0.0  # Wear x makes a part wear exp(wear_feedback * x) times as fast.
+    pace_spread: _Share = 0.0  # The standard deviation of units' rates, as a share of `rate`.
+    pace_drift: _Share = 0.0  # The same, of a unit's coming rate about its past one.
+    noise_sd: _NotNegative = 0.0  # Of a reading.
+    new_reading_sd: _NotNegative = 0.0  # Between new parts.
+    fit_error: FitError = FitError()
     shock_limit: _Positive | None = None
     shock_size: Normal | None = None
     shock_wear: Normal | None = None
@@ -60,6 +79,14 @@ class Component(msgspec.Struct, frozen=True, kw_only=True):
             raise ValueError("rate is out of all proportion to wear_limit. Give both in one unit of wear")
         if abs(math.log10(self.rate * self.allowance / self.shape_rate)) > 20 * self.shape_power:
             raise ValueError("shape_rate gives a life that no part has. Check it against time_unit")
+        if self.wear_feedback * self.allowance > _MOST_FEEDBACK:
+            raise ValueError(
+                "wear_feedback is out of all proportion to wear_limit. Give both in one unit of wear"
+            )
+        if self.wear_feedback and self.shock_wear:
+            raise ValueError("wear_feedback and shock_wear do not go together. Give one of them")
+        if max(self.noise_sd, self.new_reading_sd) > self.allowance:
+            raise ValueError("noise_sd and new_reading_sd must be less than the wear from new to wear_limit")
         if (self.shock_limit is None) != (self.shock_size is None):
             raise ValueError("shock_limit and shock_size go together. Give both, or neither")
         if self.shock_wear and self.shock_wear.sd > self.shock_wear.mean:
@@ -71,6 +98,22 @@ class Component(msgspec.Struct, frozen=True, kw_only=True):
     def allowance(self) -> float:
         """The wear between new and failed."""
         return abs(self.wear_limit - self.new_reading)
+
+    @property
+    def has_own_pace(self) -> bool:
+        """Whether its past says anything of its coming pace."""
+        return bool(self.pace_spread or self.fit_error.pace)
+
+    @property
+    def is_plain(self) -> bool:
+        """One known gamma process for all units, read exactly: the paper's model."""
+        extras = (self.wear_feedback, self.pace_spread, self.pace_drift, self.noise_sd, self.new_reading_sd)
+        return not any(extras) and self.fit_error == FitError()
+
+    @property
+    def damage(self) -> tuple[float, float]:
+        """The mean and standard deviation of the wear that one shock adds."""
+        return (self.shock_wear.mean, self.shock_wear.sd) if self.shock_wear else (0.0, 0.0)
 
     @property
     def shock_survival(self) -> float:
@@ -113,7 +156,7 @@ class NetworkRanges(msgspec.Struct, frozen=True, kw_only=True):
     shock_factor: _Factor = 4.0
 
 
-class Spec(msgspec.Struct, frozen=True, kw_only=True):
+class Spec(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     time_unit: _Name
     structure: Structure = Structure.SERIES
     k: Annotated[int, msgspec.Meta(ge=1)] | None = None
@@ -142,6 +185,14 @@ class Spec(msgspec.Struct, frozen=True, kw_only=True):
     def needed(self) -> int:
         """How many components must work for the system to work."""
         return self.k or (1 if self.structure is Structure.PARALLEL else len(self.components))
+
+    def each(self, field: str) -> Floats:
+        """A field or property of all components, such as "fit_error.pace". It is kept, as a plan asks often."""
+        kept: dict[str, Floats] = vars(self).setdefault("_each", {})
+        if field not in kept:
+            kept[field] = np.array(list(map(attrgetter(field), self.components)), dtype=np.float64)
+            kept[field].flags.writeable = False
+        return kept[field]
 
     def index_of(self, name: str) -> int:
         """A component's place, by its name in any case."""

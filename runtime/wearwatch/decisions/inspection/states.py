@@ -1,6 +1,6 @@
 """A batch of systems just inspected: their wear, and the process that wears them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +14,17 @@ class States:
     """B systems of one spec. Each may have process parameters of its own."""
 
     wear: Floats  # [B, n], since new
-    ages: Floats  # [B, n], NaN where not known. They matter only where `shape_power` is not 1.
+    ages: Floats  # [B, n], NaN where not known. They matter where units differ or `shape_power` is not 1.
     shape_rate: Floats  # [B, n]
     rate: Floats  # [B, n]
     shock_rate: Floats  # [B]
+    # In place of an age: the wear at an earlier reading, and the time since. [B, n], NaN where there is none.
+    earlier_wear: Floats = field(default_factory=lambda: np.array(np.nan))
+    watched: Floats = field(default_factory=lambda: np.array(np.nan))
+
+    def __post_init__(self) -> None:
+        for name in ("earlier_wear", "watched"):
+            object.__setattr__(self, name, np.broadcast_to(getattr(self, name), self.wear.shape))
 
     @classmethod
     def of(cls, spec: Spec, wear: ArrayLike, ages: ArrayLike = np.nan) -> "States":
@@ -26,8 +33,8 @@ class States:
         return cls(
             rows,
             np.broadcast_to(np.asarray(ages, dtype=np.float64), rows.shape),
-            np.broadcast_to([float(component.shape_rate) for component in spec.components], rows.shape),
-            np.broadcast_to([float(component.rate) for component in spec.components], rows.shape),
+            np.broadcast_to(spec.each("shape_rate"), rows.shape),
+            np.broadcast_to(spec.each("rate"), rows.shape),
             np.full(len(rows), float(spec.shock_rate or 0.0)),
         )
 
@@ -43,21 +50,39 @@ class States:
 
 
 def allowances(spec: Spec) -> Floats:
-    return np.array([component.allowance for component in spec.components], dtype=np.float64)
+    return spec.each("allowance")
 
 
 def shape_powers(spec: Spec) -> Floats:
-    return np.array([component.shape_power for component in spec.components], dtype=np.float64)
+    return spec.each("shape_power")
 
 
 def replacement_costs(spec: Spec) -> Floats:
-    return np.array([component.replacement_cost for component in spec.components], dtype=np.float64)
+    return spec.each("replacement_cost")
+
+
+def evened(spec: Spec, wear: Floats) -> Floats:
+    return without_feedback(wear, spec.each("wear_feedback"))
+
+
+def without_feedback(wear: Floats, feedback: Floats | float) -> Floats:
+    """What the wear would be if it did not speed itself up. This is what follows the gamma process."""
+    if not np.any(feedback):
+        return wear
+    divisor = np.where(feedback == 0, 1.0, feedback)
+    return np.where(feedback == 0, wear, -np.expm1(-feedback * wear) / divisor)
+
+
+def with_feedback(even: Floats, feedback: Floats | float) -> Floats:
+    """The inverse of `without_feedback`. Wear that has run away is very large."""
+    divisor = np.where(feedback == 0, 1.0, feedback)
+    return np.where(feedback == 0, even, -np.log(np.maximum(1 - feedback * even, 1e-300)) / divisor)
 
 
 def typical_ages(spec: Spec, states: States) -> Floats:
     """The age at which the average part has this much wear. The paces of wear and of shocks add."""
-    by_wear = (states.wear * states.rate / states.shape_rate) ** (1 / shape_powers(spec))
-    per_shock = np.array([part.shock_wear.mean if part.shock_wear else 0.0 for part in spec.components])
+    by_wear = (evened(spec, states.wear) * states.rate / states.shape_rate) ** (1 / shape_powers(spec))
+    per_shock = spec.each("damage")[:, 0]
     shock_pace = states.shock_rate[:, None] * per_shock / np.maximum(states.wear, 1e-200)
     return np.asarray(by_wear / (1 + by_wear * shock_pace))
 
