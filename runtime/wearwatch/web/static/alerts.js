@@ -21,6 +21,11 @@ function stateWords(alert) {
   return `${label(alert.state)}${until}${alert.by ? ` by ${alert.by}` : ""}`;
 }
 
+// An alert's figures stand still, while those of the advice move on.
+export function datedMessage({ evidence_age: age, message }) {
+  return [h("span.quiet", {}, age == null ? "When raised: " : `At age ${exact(age)}: `), message];
+}
+
 function card(alert, withAsset) {
   const { id, asset, kind, severity, state, message } = alert;
   const button = (action) => h("button", {
@@ -32,8 +37,7 @@ function card(alert, withAsset) {
   }, label(action));
   return h("li.alert", { "data-key": id, "data-severity": severity, "data-state": state },
     h("h3", {}, mark(severity, state), label(kind), withAsset && assetLink(asset)),
-    // Its figures stand still, while those of the advice move on.
-    h("p", {}, alert.evidence_age != null && h("span.quiet", {}, `At age ${exact(alert.evidence_age)}: `), message),
+    h("p", {}, datedMessage(alert)),
     alert.note && h("p.note", {}, "Note: ", h("bdi", {}, alert.note)),
     h("div.foot", {},
       h("p.quiet", {}, stateWords(alert), alert.raised_at && [h("br"), `Raised ${instant(alert.raised_at)}`]),

@@ -1,6 +1,6 @@
 // One asset: what to do and why, its remaining life over time, its models' sections, and its past.
 
-import { alertList, mark } from "./alerts.js";
+import { alertList, datedMessage, mark } from "./alerts.js";
 import { address } from "./api.js";
 import { facts, h, panel, table } from "./dom.js";
 import { isInDoubt, statusTag } from "./fleet.js";
@@ -72,7 +72,7 @@ function changeRow({ at, alert }, shown, changes) {
     instant(at),
     h("span.chip", {}, mark(alert.severity, alert.state), whose(alert.asset, shown), label(alert.kind)),
     [changeWord(alert, changes), alert.by && [" by ", h("bdi", {}, alert.by)]],
-    alert.note ?? (alert.state === "active" && alert.message),
+    alert.note ?? (alert.state === "active" && datedMessage(alert)),
   ];
 }
 
