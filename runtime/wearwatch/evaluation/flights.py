@@ -82,4 +82,5 @@ def _unwatched(track: LifeTrack) -> Floats:
     """At each row, the usage until the next sample, as the engine would have expected it."""
     ages = track.history.ages
     steps = recent_steps([None], np.array([len(ages)]), ages, float(np.median(np.diff(ages))))
-    return np.maximum(next_sample_in(steps), ages - ages[_samples(track) - 1])
+    unwatched: Floats = np.maximum(next_sample_in(steps), ages - ages[_samples(track) - 1])
+    return unwatched

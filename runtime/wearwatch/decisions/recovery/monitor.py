@@ -186,7 +186,9 @@ def _wear_out(
     new_life: float,
     spread: float | None,
 ) -> WearOut | None:
-    return record and WearOut.on_record(record, rule_for(policy, horizon, new_life, record, spread))
+    if record is None:
+        return None
+    return WearOut.on_record(record, rule_for(policy, horizon, new_life, record, spread))
 
 
 def _life_now(state: Repairs, situation: Situation) -> LifeDistribution | None:
