@@ -108,12 +108,12 @@ def print_plan(model: PmModel, advice: PmAdvice, fleet: Mapping[str, PmAdvice], 
                 asset,
                 own.effective_age,
                 own.failures_since_pm,
-                "now" if own.due_in == 0 else own.due_in,
+                time_span(own.due_in, unit) if own.due_in else "now" if own.due_in == 0 else None,
                 own.depth,
             )
             for asset, own in fleet.items()
         ]
-        header = ("asset", f"effective age ({unit})", "failures since PM", f"PM due in ({unit})", "depth")
+        header = ("asset", f"effective age ({unit})", "failures since PM", "PM due in", "depth")
         print_long_table("At the end of each asset's record", header, rows)
         _print_chance(model)
     else:
@@ -144,9 +144,9 @@ def print_training(model: PmModel, metrics: Mapping[str, Any], notes: Sequence[s
             rows,
         )
     if "ddqn" in metrics:
-        rates = metrics["cost_rate"]
+        rates, excess = metrics["cost_rate"], max(metrics["ddqn"]["above_optimum"], 0)
         say(
-            f"The Double DQN costs {metrics['ddqn']['above_optimum']:.2%} more than the optimum over its horizon, "
+            f"The Double DQN costs {excess:.2%} more than the optimum over its horizon, "
             f"and {max(rates['ddqn'] / rates['optimal'] - 1, 0):.2%} more with no end date."
         )
     _print_remarks(model.description.doubts, notes)

@@ -152,7 +152,7 @@ def _check_network(bundle: Bundle, fresh: Solution) -> Findings:
         Check(
             "Double DQN",
             gap <= allowed,
-            f"{gap:.2%} above the optimum over its horizon ({allowed:.1%} allowed)",
+            f"{max(gap, 0):.2%} above the optimum over its horizon ({allowed:.1%} allowed)",
         ),
     ]
     return Findings(checks, metrics)
