@@ -54,7 +54,8 @@ def delays(spec: Spec, model: Path, solver: str | None) -> list[object]:
     random, waits = np.random.default_rng(0), []
     with rig() as running:
         (running.folder / "stall.toml").write_text(
-            f'id = "bench"\n[[group]]\nassets = ["line-*"]\nmodels = [{json.dumps(str(model))}]\nsolver = "{solver or "auto"}"\n'
+            f'id = "bench"\n[[group]]\nassets = ["line-*"]\nmodels = [{json.dumps(str(model))}]\n'
+            f'solver = "{solver or "auto"}"\n'
             '[[group]]\nassets = ["pump-*"]\nmodels = ["inspection-example"]\n'
         )
         where = ["--broker", f"mqtt://127.0.0.1:{running.port}", "--state", str(running.folder / "state")]

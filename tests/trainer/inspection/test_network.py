@@ -80,6 +80,7 @@ def test_validate_fails_a_rough_network_and_records_that_wear_faster(cli, traine
     result = cli("validate", trained.folder, "--data", tmp_path / "pads.csv", "--json")
     checks = {check["name"]: check["ok"] for check in result.json["checks"]}
     assert checks["pace of wear of pad in pads.csv"] is ok
+    assert checks["stated risk of fast wear of pad in pads.csv"] is ok
     assert checks["reliability against simulation"] and checks["torch against interval.onnx"]
     assert (result.code, checks["cost of following the network, mean"]) == (1, False)
 

@@ -95,9 +95,11 @@ def _likeliest(terms: Callable[[Floats], Floats], start: Floats, names: list[str
     def loss(logs: Floats) -> float:
         return -float(terms(logs).mean())
 
-    options = {"ftol": 1e-13, "gtol": 1e-7}
-    found = optimize.minimize(loss, start, method="L-BFGS-B", jac="3-point", bounds=bounds, options=options)
-    if not np.abs(found.jac[:2]).max() < 1e-4:
+    # A fit with a spread is made many times over, and its last digits do not matter.
+    slopes, tolerance = ("2-point", 1e-9) if "pace_spread" in names else ("3-point", 1e-13)
+    options = {"ftol": tolerance, "gtol": 1e-7}
+    found = optimize.minimize(loss, start, method="L-BFGS-B", jac=slopes, bounds=bounds, options=options)
+    if not np.abs(found.jac[:2]).max() < 1e-3:
         options = {"xatol": 1e-7, "fatol": 1e-11, "maxiter": 3_000}
         simplex = optimize.minimize(loss, start, method="Nelder-Mead", bounds=bounds, options=options)
         found = found if found.fun < simplex.fun else simplex

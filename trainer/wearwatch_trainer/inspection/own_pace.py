@@ -26,6 +26,7 @@ _SPREADS = np.geomspace(1e-3, 1.0, 400)
 _USUAL_SPREAD = (
     0.4  # The prior of the spread is gamma with shape 1/2 and this scale: any small one, few above it.
 )
+_BY_CHANCE = 0.065  # Of the readings of a large fleet, so many may pass the 5% level with no drift at all.
 _MOST_FORECASTS = 3_000
 
 
@@ -132,11 +133,11 @@ def _drift(fit: OwnPace, paths: Sequence[WearPath], new_reading: float, far_read
     most = int(np.clip(math.sqrt(2 * _MOST_FORECASTS / len(paths)), 3, 9))
     forecasts = from_each(fit.component(new_reading, far_reading), paths, most)
 
-    def holds(drift: float) -> bool:
+    def holds(drift: float, share: float = 0.05) -> bool:
         spec = alone(replace(fit, pace_drift=drift).component(new_reading, far_reading))
-        return bool(np.mean(chances_of_more(spec, forecasts) < 0.05) <= 0.05)
+        return bool(np.mean(chances_of_more(spec, forecasts) < 0.05) <= share)
 
-    if holds(0.0):
+    if holds(0.0, _BY_CHANCE):
         return 0.0
     low, high = 0.0, 1.0
     for _ in range(7):

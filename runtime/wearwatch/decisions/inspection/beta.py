@@ -13,7 +13,7 @@ _MOST_TERMS = 400
 
 
 def uncertain_gamma_cdf(shapes: Floats, values: Floats, spreads: Floats) -> Floats:
-    """P(X <= value), to within 1e-6, where the rate has mean 1 and standard deviation `spreads` [B].
+    """P(X <= value), to within 5e-6, where the rate has mean 1 and standard deviation `spreads` [B].
 
     Shapes [B, T] and values [B, J] give [B, T, J]. With b = 1 / spread², X / (X + b) is Beta(shape, b).
     """
