@@ -14,6 +14,7 @@ from wearwatch.cli.joining import Joining
 from wearwatch.cli.options import Reading, with_option_sets
 from wearwatch.cli.training import Details, Job, Keep
 from wearwatch.errors import InputError
+from wearwatch.formatting import listed
 from wearwatch.ingest.histories import Histories
 from wearwatch.ingest.labels import answer_columns, label_columns
 from wearwatch.ingest.lives.rules import parse_span
@@ -22,6 +23,10 @@ from wearwatch.ingest.tables import column_key
 log = logging.getLogger(__name__)
 
 _LEAST_OVER = 5  # Rows over the limit.
+_UNCHECKED = (
+    "The records are too short to check that: it follows from each sensor's scatter alone, and only large changes "
+    "will show. Train again once the assets have 100 rows each."
+)
 
 
 def register(groups: common.Groups) -> None:
@@ -32,7 +37,9 @@ def register(groups: common.Groups) -> None:
 def train_anomaly(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="HEALTHY...", help="Sensor histories of healthy running: CSV or .xlsx."),
+        typer.Argument(
+            metavar="HEALTHY...", help="Sensor histories of healthy running: CSV, .xlsx or waveforms."
+        ),
     ],
     *,
     false_alarms: Annotated[
@@ -123,7 +130,7 @@ def _print_verdict(out: Path, manifest: Manifest, details: bool) -> None:
     metrics, held_out = manifest.metrics, manifest.metrics["held_out"]
     if details:
         common.print_metrics("Trained", metrics)
-    inputs = ", ".join(own.name for own in manifest.inputs)
+    inputs = listed([own.name for own in manifest.inputs], 16)
     common.say_wrapped(
         f"Learned normal behaviour from {metrics['rows']:,} rows of {metrics['assets']} asset(s): {inputs}."
     )
@@ -138,9 +145,10 @@ def _print_verdict(out: Path, manifest: Manifest, details: bool) -> None:
     if short := metrics["assets_too_short"]:
         common.say(f"Left out {short} asset(s) whose records are too short.")
     rate, rows = metrics["false_alarms"], held_out["rows"]
+    doubt = ", too few to show so rare a share" * (rows * rate < _LEAST_OVER)
+    grounds = f"It was set on {rows:,} rows that the fit had not seen{doubt}." if rows else _UNCHECKED
     common.say_wrapped(
-        f"The limit is {metrics['limit']:.3g}, meant to be passed by {100 * rate:g}% of healthy rows. It was set on "
-        f"{rows:,} rows that the fit had not seen{', too few to show so rare a share' * (rows * rate < _LEAST_OVER)}. "
+        f"The limit is {metrics['limit']:.3g}, meant to be passed by {100 * rate:g}% of healthy rows. {grounds} "
         "Expect more false alarms at any load, season or start-up that the data does not show."
     )
     common.say(f"Wrote the model to {out}. Try it on later data with: wearwatch validate {out} --data FILE")

@@ -39,7 +39,10 @@ class Asset:
     def __init__(self, name: str, group: Group, state: AssetState) -> None:
         self.name, self.group, self.state = name, group, state
         self.outlook = Outlook(state, group.prognoser, group.policy) if group.prognoser else None
-        self.watchings = [Watching(state, own, group.policy.anomaly) for own in group.detectors]
+        persistence = group.policy.anomaly.persistence(
+            of_snapshots=bool(group.listener and group.listener.sets_pace)
+        )
+        self.watchings = [Watching(state, own, persistence) for own in group.detectors]
         seconds, starts_new = seconds_per(group.unit) or 1.0, group.policy.sampling.starts_new
         # With no model that goes by the age, nothing hangs on where it starts.
         self.meter = group.intake and HourMeter(

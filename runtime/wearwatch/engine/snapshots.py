@@ -4,9 +4,10 @@ For a model that reads waveforms, they set the pace: a message with only scalars
 values go with the next snapshot.
 """
 
+import logging
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import msgspec
 
@@ -19,8 +20,10 @@ from wearwatch.engine.waveform_models import Listener
 from wearwatch.ingest.inputs import Input, Sample
 from wearwatch.ingest.readings import AGE, Readings
 from wearwatch.ingest.tables import column_key
-from wearwatch.signals.analyser import Analysis, Snapshot
-from wearwatch.signals.waveform import Waveform
+from wearwatch.signals.analyser import Analyser, Analysis, Snapshot
+from wearwatch.signals.waveform import Flaw, FlawKind, Waveform
+
+log = logging.getLogger(__name__)
 
 _NO_WAVEFORM = Waveform(problem='it is no waveform. Send it like {"rate": 25600, "samples": [0.1, -0.2]}')
 _Entry = tuple[int, Input | Report | None, Snapshot | None]
@@ -35,7 +38,7 @@ def derive_readings(queues: Mapping[Asset, Queue], now: float | None) -> None:
             waiting.setdefault(listener, {})[asset] = entries
     for listener, by_asset in waiting.items():
         snapshots = [own for entries in by_asset.values() for _, _, own in entries if own]
-        analyses = iter(listener.analyser.analyse(snapshots))
+        analyses = iter(_analysed(listener.analyser, snapshots))
         for asset, entries in by_asset.items():
             taken: Queue = deque()
             # While there is nothing to tell or to forget, a run of samples need not be broken.
@@ -51,6 +54,20 @@ def derive_readings(queues: Mapping[Asset, Queue], now: float | None) -> None:
                     taken.append((position, item))
             queues[asset].clear()
             queues[asset].extend(taken)
+
+
+def _analysed(analyser: Analyser, snapshots: Sequence[Snapshot]) -> list[Analysis]:
+    """An error of ours costs only the snapshot that caused it."""
+    try:
+        return analyser.analyse(snapshots)
+    except Exception as error:
+        if len(snapshots) > 1:
+            return [analysis for own in snapshots for analysis in _analysed(analyser, [own])]
+        log.exception("A waveform could not be analysed.")
+        flaw = Flaw(FlawKind.UNREADABLE, detail=f"wearwatch failed on it ({error}). See the daemon's log")
+        return [
+            Analysis(dict.fromkeys(analyser.names, math.nan), dict.fromkeys(snapshots[0].waveforms, flaw), {})
+        ]
 
 
 def _entry(

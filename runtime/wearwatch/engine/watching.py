@@ -1,7 +1,7 @@
 """What a detector's scores of one asset call for: its alert, its advice and its section of health."""
 
 from wearwatch.alerts.lifecycle import Concern
-from wearwatch.decisions.anomaly import AnomalyPolicy
+from wearwatch.decisions.anomaly import Persistence
 from wearwatch.decisions.contract import Finding
 from wearwatch.engine import wording
 from wearwatch.engine.groups import BoundDetector
@@ -16,7 +16,7 @@ from wearwatch.sensors.wording import faults_in_words
 class Watching:
     """A view of one asset's state, as it is at the moment of asking."""
 
-    def __init__(self, state: AssetState, detector: BoundDetector, policy: AnomalyPolicy) -> None:
+    def __init__(self, state: AssetState, detector: BoundDetector, policy: Persistence) -> None:
         self._state, self._detector, self._policy = state, detector, policy
         self.section, (self.alert_kind,) = detector.declaration.section, detector.declaration.alerts
 

@@ -21,7 +21,7 @@ from wearwatch.signals.analyser import Analyser, Snapshot, fault_lines
 from wearwatch.signals.findings import Line, Standing
 from wearwatch.signals.readings import derive
 from wearwatch.signals.recipe import Recipe, Sampling
-from wearwatch.signals.waveform import Flaw, Waveform
+from wearwatch.signals.waveform import LEAST_POINTS, Flaw, Waveform
 from wearwatch.signals.wording import flaw_in_words
 
 log = logging.getLogger(__name__)
@@ -119,13 +119,14 @@ def _view(
         raise InputError(
             f"The file says {rate:g} Hz, and the option {recipe.rate:g}. Correct one, or leave it out."
         )
-    sampling = Sampling.usual(rate or 1e12, max(points, 1), points, layout.bands, layout.envelope_band)
+    if not rate or points < LEAST_POINTS:
+        return flaw_in_words(channel, Analyser(recipe).analyse([snapshot])[0].flaws[channel])
+    sampling = Sampling.usual(rate, points, points, layout.bands, layout.envelope_band)
     analyser = Analyser(structs.replace(recipe, channels={channel: sampling}))
     (analysis,) = analyser.analyse([snapshot])
     flaw = analysis.flaws.get(channel)
     if flaw and not flaw.leaves_readings:
         return flaw_in_words(channel, flaw)
-    assert rate is not None
     samples, shaft_hz = waveform.samples * recipe.scale, analyser.shaft_hz([snapshot])
     # The envelope is worth a look even with no order to look for.
     derived = derive(

@@ -18,6 +18,7 @@ _LEAST_DEPTH = 1 / 3
 _LEAST_IMPACTS = 8
 _LEAD = 2.0  # Over any other line that could be the cause.
 _SHAFT_TOLERANCE = 0.01
+_SPEED_REACH, _SPEED_ERROR, _SHAFT_SHARE = 1.4, 0.03, 0.2
 _TWICE_MAINS = (100.0, 120.0)
 _MAINS_TOLERANCE = 0.003
 
@@ -32,6 +33,7 @@ class Standing(StrEnum):
     FAINT = "faint"
     SHAFT = "shaft"  # It cannot be told from a harmonic of the shaft...
     MAINS = "mains"  # ...or from electrical hum.
+    OFF_SPEED = "off_speed"  # The shaft seems to turn at another speed than was stated.
     RIVALLED = "rivalled"  # Another line is about as strong, or stronger.
 
 
@@ -48,7 +50,8 @@ class Envelope(NamedTuple):
     bin_hz: float
     shaft_hz: float
     level: float  # The envelope's mean.
-    rms: float  # Of the waveform.
+    waveform: Floats  # Less its mean.
+    band: tuple[float, float]
 
 
 def standings(envelope: Envelope, bins: Floats, amplitudes: Floats, ratios: Floats) -> list[Standing]:
@@ -66,13 +69,15 @@ def standings(envelope: Envelope, bins: Floats, amplitudes: Floats, ratios: Floa
             is_rivalled or _LEAD * amplitudes[number] < _strongest_stranger(envelope, bins[number])
         ):
             found[number] = Standing.RIVALLED
+        elif found[number] is Standing.CLEAR and _is_off_speed(envelope, amplitudes[number]):
+            found[number] = Standing.OFF_SPEED
     return found
 
 
 def _by_itself(envelope: Envelope, place: float, amplitude: float, ratio: float) -> Standing:
     if np.isnan(place):
         return Standing.UNSEEN
-    if ratio < STANDS_OUT or amplitude < _LEAST_SHARE * envelope.rms:
+    if ratio < STANDS_OUT or amplitude < _LEAST_SHARE * envelope.waveform.std():
         return Standing.NOISE
     if place < _LEAST_IMPACTS:
         return Standing.UNSEEN
@@ -81,7 +86,7 @@ def _by_itself(envelope: Envelope, place: float, amplitude: float, ratio: float)
     hz = place * envelope.bin_hz
     if any(abs(hz - own) <= max(_MAINS_TOLERANCE * own, envelope.bin_hz / 4) for own in _TWICE_MAINS):
         return Standing.MAINS
-    if amplitude < _LEAST_DEPTH * envelope.level:
+    if amplitude < _LEAST_DEPTH * envelope.level and _depth_without_noise(envelope, place) < _LEAST_DEPTH:
         return Standing.SHALLOW
     if ratio >= _BY_ITSELF:
         return Standing.CLEAR
@@ -89,6 +94,16 @@ def _by_itself(envelope: Envelope, place: float, amplitude: float, ratio: float)
     second = spectra.lines_near(spectrum, np.array([[2 * place]]), 0.002)
     has_harmonic = second.amplitudes >= _HARMONIC * spectra.noise_floor(spectrum, second.bins)
     return Standing.CLEAR if has_harmonic.item() else Standing.FAINT
+
+
+def _depth_without_noise(envelope: Envelope, place: float) -> float:
+    """Broadband noise lifts the envelope's mean, and so makes even impacts look shallow."""
+    cleaned = spectra.envelope_of_resonances(
+        envelope.waveform, envelope.bin_hz * len(envelope.waveform), envelope.band
+    )
+    level = max(float(cleaned.mean()), 1e-300)
+    line = spectra.lines_near(spectra.amplitude_spectrum(cleaned[None] - level), np.array([[place]]), 0.0)
+    return float(np.nan_to_num(line.amplitudes.item())) / level
 
 
 def _is_of_shaft(envelope: Envelope, places: Floats, least_bins: float) -> Bools:
@@ -102,3 +117,17 @@ def _strongest_stranger(envelope: Envelope, place: float) -> float:
     places = np.arange(place // 3, min(1.9 * place, len(envelope.spectrum)))
     strangers = places[~_is_of_shaft(envelope, places, 1.5)].astype(np.int64)
     return float(envelope.spectrum[strangers].max(initial=0.0))
+
+
+def _is_off_speed(envelope: Envelope, amplitude: float) -> bool:
+    """Damage that turns with the shaft shows the true speed. At a wrong one, it would pass for another part's."""
+    turn, spectrum = envelope.shaft_hz / envelope.bin_hz, envelope.spectrum
+    slow = spectrum[2 : int(_SPEED_REACH * turn) + 1]
+    if not len(slow) or slow.max() < _SHAFT_SHARE * amplitude:
+        return False
+    place = 2 + int(slow.argmax())
+    is_beside = place * _SPEED_REACH > turn and abs(place - turn) > max(_SPEED_ERROR * turn, 1.0)
+    return (
+        is_beside
+        and slow.max() >= STANDS_OUT * spectra.noise_floor(spectrum[None], np.array([[place]])).item()
+    )

@@ -13,6 +13,8 @@ _MM_PER_S2 = {"g": 9_806.65, "m/s2": 1_000.0}
 
 
 class Demodulated(NamedTuple):
+    centred: Floats  # The waveforms, less their means.
+    band: tuple[float, float]
     spectrum: Floats  # Of the envelope.
     levels: Floats  # [N]: its mean
     lines: spectra.Lines  # At the fault orders.
@@ -54,7 +56,7 @@ def derive(samples: Floats, rate: float, shaft_hz: Floats, recipe: Recipe, sampl
         of_envelope = spectra.amplitude_spectrum(envelope)
         lines = spectra.lines_near(of_envelope, shaft_bins * list(recipe.orders.values()))
         columns += list(lines.amplitudes.T)
-        demodulated = Demodulated(of_envelope, levels, lines)
+        demodulated = Demodulated(centred, sampling.envelope_band, of_envelope, levels, lines)
     return Derived(np.array(columns).T, spectrum, demodulated)
 
 

@@ -17,6 +17,7 @@ STATISTICS = ("rms", "peak", "crest_factor", "kurtosis")
 _EDGES = (10.0, 100.0, 250.0, *(500.0 * 2**octave for octave in range(32)))
 _MOST_BANDS = 8
 _LEAST_BINS = 4  # A narrower band is mostly chance.
+_LEAST_ENVELOPE_BINS = 16
 _ENVELOPE_FROM = 1_000.0  # Above the shaft's harmonics, and below the resonances that impacts ring.
 _DERIVED = re.compile(
     rf"(.+)\.({'|'.join(STATISTICS)}|velocity_rms|band_\d+_\d+|order_\dx|envelope_.+)", re.I
@@ -44,6 +45,11 @@ class Sampling(msgspec.Struct, frozen=True):
         top = rate / 2
         if max([*bands, *(envelope_band or ())], default=0) > top:
             raise InputError(f"Waveforms at {rate:g} Hz hold nothing above {top:g} Hz. Give lower bands.")
+        if envelope_band and (envelope_band[1] - envelope_band[0]) * shortest < _LEAST_ENVELOPE_BINS * rate:
+            raise InputError(
+                f"The envelope's band must be {_LEAST_ENVELOPE_BINS * rate / shortest:.3g} Hz wide for snapshots of "
+                "this length. Widen it."
+            )
         if not bands:
             edges = [*(own for own in _EDGES if 1.2 * own < top), top][-_MOST_BANDS - 1 :]
             bands = [

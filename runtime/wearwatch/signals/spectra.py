@@ -11,6 +11,7 @@ from wearwatch.arrays import Floats
 NOISE_BANDWIDTH = 1.5  # Of the Hann window, in bins.
 _SPEED_TOLERANCE = 0.02  # Rolling elements slip by 1 to 2%, and a stated speed is seldom exact.
 _LOWEST_BIN = 2  # The window spreads what is left of the mean over those below.
+_FILTER_PARTS = 24
 _FLOOR_REACH = 30  # Bins on each side.
 
 
@@ -36,6 +37,16 @@ def envelope(centred: Floats, rate: float, band: tuple[float, float]) -> Floats:
     first, last = (first_bin(own, rate / points) for own in band)
     # Moving the band down to 0 Hz leaves the magnitude as it is.
     return np.abs(np.fft.ifft(2 * np.fft.rfft(centred)[:, max(first, 1) : last], points))
+
+
+def envelope_of_resonances(centred: Floats, rate: float, band: tuple[float, float]) -> Floats:
+    """As `envelope`, of one snapshot [n], after a Wiener filter has taken out the flat noise between its resonances."""
+    first, last = (first_bin(own, rate / len(centred)) for own in band)
+    bins = np.fft.rfft(centred)[max(first, 1) : last]
+    parts = np.array_split(np.abs(bins) ** 2, min(_FILTER_PARTS, len(bins)))
+    power = np.array([own.mean() for own in parts])
+    gains = np.maximum(1 - np.quantile(power, 0.25) / np.maximum(power, 1e-300), 0.0)
+    return np.abs(np.fft.ifft(2 * bins * np.repeat(gains, [len(own) for own in parts]), len(centred)))
 
 
 class Lines(NamedTuple):

@@ -31,6 +31,7 @@ STANDINGS = {
     Standing.FAINT: "faint, with no harmonic",
     Standing.SHAFT: "cannot be told from a harmonic of the shaft",
     Standing.MAINS: "cannot be told from electrical hum",
+    Standing.OFF_SPEED: "stands out, but the shaft's own line is not at the stated speed",
     Standing.RIVALLED: "stands out, but so does another line",
 }
 

@@ -11,9 +11,8 @@ from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.bundle import Graph
 from wearwatch.errors import InputError
 from wearwatch.sensors.anomaly import AnomalyModel
-from wearwatch.sensors.anomaly.baseline import WARM_UP
 from wearwatch.sensors.anomaly.charts import NOISE, SPANS, SUDDEN
-from wearwatch.sensors.anomaly.design import ControlLimits, InputHabits, Normal
+from wearwatch.sensors.anomaly.design import WARM_UP, ControlLimits, InputHabits, Normal
 from wearwatch.sensors.contract import advance_runs, lockstep
 from wearwatch_trainer.anomaly import regression
 from wearwatch_trainer.anomaly.dynamics import correlation_time, residuals_of
@@ -57,6 +56,9 @@ class Calibration:
 def calibrate(
     healthy: Healthy, habits: InputHabits, normal: Normal, rate: float, rng: np.random.Generator
 ) -> Calibration:
+    habits = replace(
+        habits, is_logarithmic=np.array(False)
+    )  # The healthy readings are on that scale already.
     by_asset = len(healthy.lengths) >= _LEAST_ASSETS
     folds = [_fold(healthy, normal, held, by_asset, rng) for held in _held_out_rows(healthy, by_asset)]
     folds = [fold for fold in folds if fold.pieces]

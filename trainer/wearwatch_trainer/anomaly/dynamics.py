@@ -4,8 +4,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from wearwatch.arrays import Bools, Floats
-from wearwatch.sensors.anomaly.baseline import SHORTEST_MEMORY, WARM_UP
-from wearwatch.sensors.anomaly.design import Normal
+from wearwatch.sensors.anomaly.baseline import SHORTEST_MEMORY
+from wearwatch.sensors.anomaly.design import WARM_UP, Normal
 from wearwatch_trainer.anomaly.regression import Regression, graph_of, mean_of
 from wearwatch_trainer.anomaly.screening import Healthy
 

@@ -12,6 +12,7 @@ from wearwatch.sensors.anomaly.design import (
     GRAPH_FILE,
     INPUTS_FILE,
     NORMAL_FILE,
+    WARM_UP,
     ControlLimits,
     InputHabits,
     Normal,
@@ -29,6 +30,10 @@ def write_model(trained: Trained, out: Path, training: Training | None = None) -
     """`training` gives the data's hash and credit, and the seed. The settings are added to it."""
     fitted = trained.regression
     examples = fitted.centre + np.outer([1.0, -0.5], fitted.scale)
+    habits, normal = asdict(trained.habits), asdict(trained.normal)
+    is_plain = not trained.habits.is_logarithmic.any() and trained.normal.warm_up == WARM_UP
+    if is_plain:  # An older daemon can run it.
+        del habits["is_logarithmic"], normal["warm_up"]
     return write_bundle(
         out,
         kind="anomaly",
@@ -37,8 +42,8 @@ def write_model(trained: Trained, out: Path, training: Training | None = None) -
         graphs={GRAPH_FILE: ExportedGraph(to_onnx(fitted), {"readings": examples})},
         tables={
             _CHECKPOINT_FILE: asdict(fitted),
-            INPUTS_FILE: asdict(trained.habits),
-            NORMAL_FILE: asdict(trained.normal),
+            INPUTS_FILE: habits,
+            NORMAL_FILE: normal,
             CHARTS_FILE: asdict(trained.limits),
         },
         documents={_SETTINGS_FILE: trained.settings},
@@ -46,6 +51,7 @@ def write_model(trained: Trained, out: Path, training: Training | None = None) -
             training or Training(), settings=msgspec.to_builtins(trained.settings)
         ),
         metrics=trained.metrics,
+        format_version=1 if is_plain else 4,
     )
 
 

@@ -9,13 +9,13 @@ from scipy.ndimage import binary_dilation, median_filter, uniform_filter1d
 
 from wearwatch.arrays import Bools, Floats, Ints, stretch_bounds
 from wearwatch.errors import InputError, suggestion
-from wearwatch.ingest.histories import Histories
+from wearwatch.ingest.histories import Histories, History
 from wearwatch.ingest.tables import column_key
-from wearwatch.sensors.anomaly.baseline import WARM_UP
-from wearwatch.sensors.anomaly.design import InputHabits
+from wearwatch.sensors.anomaly.design import WARM_UP, InputHabits, on_own_scale
 
 LEAST_ROWS = 100
-_LEAST_RUN = 2 * WARM_UP  # A shorter one gives no baseline.
+_LEAST_RUN = 2 * WARM_UP  # A shorter one cannot be held out.
+_LEAST_SHORT_RUN = 3
 # In robust standard deviations. A single reading must lie further out, or every heavy tail would be cut off.
 _WILD, _WILD_ALONE = 6.0, 9.0
 _SENTINELS = (999.0, 999.9, 9999.0, 9999.9, 99999.0, 999999.0, 32767.0, 32768.0, 65535.0)
@@ -35,6 +35,8 @@ class Healthy:
     lengths: Ints  # [K]
     ages: Floats  # [n]
     readings: Floats  # [n, F], NaN where missing or set aside
+    is_logarithmic: Bools  # [F]: these hold the logarithm of the reading
+    is_short: bool  # Too short for any rows to be held out.
 
     @property
     def runs(self) -> list[slice]:
@@ -56,20 +58,17 @@ def screen(histories: Histories, load: Sequence[str]) -> tuple[Healthy, Bools, d
             raise InputError(
                 f"--load names '{name}', which is no column. {suggestion(name, histories.names)}"
             )
-    assets = [history for history in histories.assets if len(history.ages) >= _LEAST_RUN]
-    rows = sum(len(history.ages) for history in assets)
-    if rows < LEAST_ROWS:
-        lengths = [len(history.ages) for history in histories.assets]
-        raise InputError(
-            f"It takes at least {LEAST_ROWS} rows of healthy running to learn what is normal, from assets "
-            f"with {_LEAST_RUN} or more each. There are {sum(lengths)}, and at most {max(lengths, default=0)} "
-            "of one asset. Give a longer record, with all the usual loads in it."
-        )
+    derived = histories.recipe.names if histories.recipe else ()
+    is_logarithmic = np.array([name in derived for name in histories.names])
+    assets, is_short = _long_enough(histories, bool(is_logarithmic.any()))
     readings = np.vstack([history.readings for history in assets])
     readings[~np.isfinite(readings)] = np.nan
+    readings = on_own_scale(readings, is_logarithmic)
     wild = np.column_stack([_wild(column) for column in readings.T])
     readings[wild] = np.nan
     left_out = _left_out(histories.names, readings, load)
+    if is_short:
+        left_out = _steady_in_each(assets, histories.names, load) | left_out
     kept = [column for column, name in enumerate(histories.names) if name not in left_out]
     names = tuple(histories.names[column] for column in kept)
     if not set(names) - set(load):
@@ -82,8 +81,32 @@ def screen(histories: Histories, load: Sequence[str]) -> tuple[Healthy, Bools, d
         np.array([len(history.ages) for history in assets]),
         np.concatenate([history.ages for history in assets]),
         readings[:, kept],
+        is_logarithmic[kept],
+        is_short,
     )
     return healthy, np.asarray(wild[:, kept].any(axis=1)), left_out
+
+
+def _long_enough(histories: Histories, has_waveforms: bool) -> tuple[list[History], bool]:
+    """Also whether they are short. Waveforms are scarce, and how their readings scatter is roughly known."""
+    lengths = np.array([len(own.ages) for own in histories.assets], np.int64)
+    in_long, usable = (int(lengths[lengths >= least].sum()) for least in (_LEAST_RUN, _LEAST_SHORT_RUN))
+    is_short = in_long < max(LEAST_ROWS, has_waveforms * usable / 2)
+    if usable < (_LEAST_SHORT_RUN if has_waveforms else LEAST_ROWS):
+        needed = "snapshots" if has_waveforms else f"rows of each asset, and {LEAST_ROWS} in all,"
+        raise InputError(
+            f"It takes at least {_LEAST_SHORT_RUN} {needed} of healthy running to learn what is normal. There are "
+            f"{lengths.sum()}, and at most {lengths.max(initial=0)} of one asset. Give a longer record, with all the "
+            "usual loads in it."
+        )
+    least = _LEAST_SHORT_RUN if is_short else _LEAST_RUN
+    return [own for own in histories.assets if len(own.ages) >= least], is_short
+
+
+def _steady_in_each(assets: Sequence[History], names: Sequence[str], load: Sequence[str]) -> dict[str, str]:
+    varies = np.any([np.fmax.reduce(own.readings) > np.fmin.reduce(own.readings) for own in assets], axis=0)
+    steady = [name for name, own in zip(names, varies, strict=True) if not own and name not in load]
+    return dict.fromkeys(steady, "never changes within an asset")
 
 
 def far_out(values: Floats, least_width: float = 0.0) -> Bools:
@@ -156,6 +179,7 @@ def habits_of(healthy: Healthy) -> InputHabits:
         frozen_after=np.where(is_set, math.inf, frozen),
         bridged=np.maximum(habitual, _LEAST_BRIDGED),
         usual_step=np.array(np.median(steps) if len(steps) else 1.0),
+        is_logarithmic=healthy.is_logarithmic,
     )
 
 
@@ -173,7 +197,7 @@ def _left_out(names: Sequence[str], readings: Floats, load: Sequence[str]) -> di
     seen: dict[int, str] = {}
     for column in sorted(range(len(names)), key=lambda column: names[column] not in load):
         name, values = names[column], readings[:, column]
-        if counts[column] < max(LEAST_ROWS / 2, 0.05 * counts.max()):
+        if counts[column] < max(min(LEAST_ROWS, len(values)) / 2, 0.05 * counts.max()):
             reasons[name] = f"has a reading in only {counts[column]} of {len(values)} rows"
         elif np.nanmin(values) == np.nanmax(values):
             reasons[name] = "never changes"

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from msgspec import structs
 
 from wearwatch.arrays import Bools, Floats
 from wearwatch.errors import InputError
 from wearwatch.ingest.histories import Histories
+from wearwatch.ingest.tables import find_name
 from wearwatch.sensors.anomaly import AnomalyModel
 from wearwatch.sensors.anomaly.design import ControlLimits, InputHabits, Normal
 from wearwatch_trainer.anomaly import regression
@@ -24,6 +26,7 @@ from wearwatch_trainer.anomaly.screening import (
     spikes,
 )
 from wearwatch_trainer.anomaly.settings import Settings
+from wearwatch_trainer.anomaly.short_records import from_few_rows, uncoupled
 
 _MOST_EPISODES = 30
 _FEW_ROWS = 0.1
@@ -52,13 +55,26 @@ def train(histories: Histories, settings: Settings, seed: int = 0) -> Trained:
             "Give a number above 0 and under 0.5, such as 0.001."
         )
     rng = np.random.default_rng(seed)
+    speed = histories.recipe and histories.recipe.speed_reading
+    if not settings.load and speed and find_name(histories.names, [speed]):
+        settings = structs.replace(settings, load=(speed,))
     healthy, wild, left_out = screen(histories, settings.load)
     habits = habits_of(healthy)
-    healthy, wild = _cleaned(_without_rows(healthy, wild), wild, rng)
-    fitted = regression.fit(healthy, np.ones(len(wild), bool), rng)
-    normal = describe(healthy, fitted)
-    calibration = calibrate(healthy, habits, normal, settings.false_alarms, rng)
-    limit = float(calibration.limits.limit)
+    if healthy.is_short:
+        fitted = uncoupled(regression.fit(healthy, np.ones(len(wild), bool), rng))
+        normal, limits = from_few_rows(healthy, fitted, settings.false_alarms)
+        held_out: dict[str, Any] = {"by": "none", "rows": 0}
+    else:
+        healthy, wild = _cleaned(_without_rows(healthy, wild), wild, rng)
+        fitted = regression.fit(healthy, np.ones(len(wild), bool), rng)
+        normal = describe(healthy, fitted)
+        calibration = calibrate(healthy, habits, normal, settings.false_alarms, rng)
+        limits, scores = calibration.limits, calibration.scores
+        held_out = {
+            "by": calibration.held_out,
+            "rows": len(scores),
+            "false_alarms": float(np.mean(scores > limits.limit)),
+        }
     metrics = {
         "assets": len(healthy.assets),
         "assets_too_short": len(histories.assets) - len(healthy.assets),
@@ -66,16 +82,10 @@ def train(histories: Histories, settings: Settings, seed: int = 0) -> Trained:
         "rows_set_aside": int(wild.sum()),
         "columns_left_out": left_out,
         "false_alarms": settings.false_alarms,
-        "limit": limit,
-        "held_out": {
-            "by": calibration.held_out,
-            "rows": len(calibration.scores),
-            "false_alarms": float(np.mean(calibration.scores > limit)),
-        },
+        "limit": float(limits.limit),
+        "held_out": held_out,
     }
-    return Trained(
-        healthy.names, histories.time_unit, settings, fitted, habits, normal, calibration.limits, metrics
-    )
+    return Trained(healthy.names, histories.time_unit, settings, fitted, habits, normal, limits, metrics)
 
 
 def _cleaned(healthy: Healthy, wild: Bools, rng: np.random.Generator) -> tuple[Healthy, Bools]:

@@ -10,13 +10,16 @@ import numpy as np
 
 from wearwatch.arrays import Bools
 from wearwatch.engine import Group
-from wearwatch.errors import InputError
+from wearwatch.errors import InputError, suggestion
 from wearwatch.evaluation.detection import detection_metrics, score_tracks
 from wearwatch.evaluation.lives import read_model_lives
 from wearwatch.evaluation.predictions import read_for, warn_of_training_data
+from wearwatch.ingest.folders import files_in
 from wearwatch.ingest.histories import Histories
 from wearwatch.ingest.labels import label_columns, read_periods
-from wearwatch.ingest.tables import read_table
+from wearwatch.ingest.notes import Notes
+from wearwatch.ingest.tables import find_name, read_table
+from wearwatch.ingest.waveforms.files import holds_waveforms, read_capture
 from wearwatch.kinds import Model
 from wearwatch_trainer.validation import score_plots
 from wearwatch_trainer.validation.results import Check, Evidence, Findings, Plot
@@ -70,9 +73,14 @@ def _read_labelled(group: Group, evidence: Evidence) -> tuple[Histories, list[Bo
         histories = _samples(group, evidence.data, evidence)
         labels = read_periods(evidence.truth, histories, evidence.layout.date_order)
         return histories, labels, f"outside the periods of {evidence.truth.name}"
-    columns = {path: _label_column(group, evidence, path) for path in evidence.data}
+    # A folder of snapshots is one record. Other files may differ in whether they have labels.
+    given = evidence.data if group.analyser else files_in(evidence.data)
+    columns = {path: _label_column(group, evidence, path) for path in given}
     if evidence.label_column and not any(columns.values()):
-        read_table(evidence.data[0]).choose(evidence.label_column, (), "--label-column")
+        known = suggestion(evidence.label_column, _columns_in(evidence.data[0]))
+        raise InputError(
+            f"{evidence.data[0]} has no column '{evidence.label_column}' for --label-column. {known}"
+        )
     parts, labels = [], []
     for column in dict.fromkeys(columns.values()):
         paths = [path for path, own in columns.items() if own == column]
@@ -94,10 +102,17 @@ def _read_labelled(group: Group, evidence: Evidence) -> tuple[Histories, list[Bo
 
 
 def _label_column(group: Group, evidence: Evidence, path: Path) -> str | None:
-    table = read_table(path)
+    columns = _columns_in(path)
     if evidence.label_column:
-        return table.find(evidence.label_column)
-    return next((own for own in label_columns(table.columns) if own not in group.readings), None)
+        return find_name(columns, [evidence.label_column])
+    return next((own for own in label_columns(columns) if own not in group.readings), None)
+
+
+def _columns_in(path: Path) -> list[str]:
+    first = files_in([path])[0]
+    return list(
+        read_capture(first, None, Notes()).scalars if holds_waveforms(first) else read_table(first).columns
+    )
 
 
 def _checks(metrics: dict[str, Any], most: float, source: str) -> list[Check]:

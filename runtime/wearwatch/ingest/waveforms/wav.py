@@ -57,5 +57,6 @@ def _signed(points: NDArray[Any], width: int) -> NDArray[Any]:
     if width == 1:
         return (points ^ 0x80).view(np.int8)
     if width == 3:
-        return np.frombuffer(np.pad(points.reshape(-1, 3), ((0, 0), (1, 0))).tobytes(), "<i4")
+        padded: NDArray[Any] = np.pad(points.reshape(-1, 3), ((0, 0), (1, 0)))
+        return padded.ravel().view("<i4")
     return points

@@ -7,9 +7,7 @@ import numpy as np
 from wearwatch.arrays import Bools, Floats
 from wearwatch.sensors.anomaly.design import Normal
 
-WARM_UP = 30  # samples
 SHORTEST_MEMORY = 100.0
-_AVERAGED = WARM_UP - 2  # Each needs both its neighbours, to tell whether it is a spike.
 _SPIKE = 4.0
 _APART = 3.0  # Standard deviations from the training data's baseline that chance does not explain.
 _NOISIER = 2.0  # The same, for the ratio of noise.
@@ -47,15 +45,16 @@ def warm_up(
     noisiness += taken * (count >= 3) * np.sqrt(np.abs(cleaned - before) / normal.noise)
     np.copyto(before, cleaned, where=taken)
     count += taken
-    ended = taken & (count == WARM_UP)
+    ended = taken & (count == normal.warm_up)
+    averaged = normal.warm_up - 2  # Each needs both its neighbours, to tell whether it is a spike.
 
     # A short mean is noisy, so it is believed only as far as assets are known to differ, or plainly do.
-    mean, prior = level / _AVERAGED, normal.between_assets + normal.drift
+    mean, prior = level / averaged, normal.between_assets + normal.drift
     apart = ended & (mean**2 > _APART**2 * (prior + scales**2))
     is_apart = apart.any(axis=1, keepdims=True)
     prior = np.where(apart, mean**2, prior)
     trust = prior / (prior + normal.warm_up_error)
-    ratio = (noisiness / (_AVERAGED - 1)) ** 2
+    ratio = (noisiness / (averaged - 1)) ** 2
     noisier = ratio > np.where(is_apart, _NOISE_MARGIN**2, _NOISIER)
     np.copyto(level, trust * mean, where=ended)
     np.copyto(noisiness, np.where(noisier, _NOISE_MARGIN * ratio, 1.0), where=ended)

@@ -5,7 +5,7 @@ each sensor less what the load predicts, then each sensor less what the load and
 Each residual is followed by V control charts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ GRAPH_FILE = "residuals.onnx"
 INPUTS_FILE = "inputs.npz"
 NORMAL_FILE = "normal.npz"
 CHARTS_FILE = "charts.npz"
+WARM_UP = 30  # samples
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class InputHabits:
     frozen_after: Floats  # So many, and it is a fault. Infinite for an input that may stand still.
     bridged: Floats  # So many missing readings in a row are no fault.
     usual_step: Floats  # []
+    # Vibration scatters and grows by factors, so it is judged as in decibels. The fields above then are too.
+    is_logarithmic: Bools = field(default_factory=lambda: np.array(False))
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,16 @@ class Normal:
     assets: NDArray[np.str_]  # [K], those in the training data
     baselines: Floats  # [K, C]. That of the training data as a whole is 0.
     noisiness: Floats  # [K, C]: an asset's noise as a multiple of `noise`, and at least 1
+    warm_up: Floats = field(default_factory=lambda: np.array(WARM_UP))  # []: in samples
 
 
 @dataclass(frozen=True)
 class ControlLimits:
     scales: Floats  # [V, C]: each chart's standard deviation on healthy rows that the fit had not seen
     limit: Floats  # [], in those standard deviations
+
+
+def on_own_scale(readings: Floats, is_logarithmic: Bools) -> Floats:
+    if not is_logarithmic.any():
+        return readings
+    return np.where(is_logarithmic, np.log(np.maximum(readings, 1e-30)), readings)

@@ -8,7 +8,7 @@ from wearwatch.arrays import Bools, Floats
 from wearwatch.bundle import Bundle, Graph
 from wearwatch.messages import AlertKind
 from wearwatch.sensors.anomaly import baseline, charts, seasons
-from wearwatch.sensors.anomaly.baseline import WARM_UP, Memory
+from wearwatch.sensors.anomaly.baseline import Memory
 from wearwatch.sensors.anomaly.charts import NOISE, QUICK, SLOW, SPANS, SUDDEN
 from wearwatch.sensors.anomaly.design import (
     CHARTS_FILE,
@@ -18,6 +18,7 @@ from wearwatch.sensors.anomaly.design import (
     ControlLimits,
     InputHabits,
     Normal,
+    on_own_scale,
 )
 from wearwatch.sensors.anomaly.inputs import InputWatch
 from wearwatch.sensors.contract import Baseline, Declaration, Detection
@@ -47,6 +48,7 @@ class AnomalyModel:
         self.inputs, self.unit = tuple(inputs), unit
         self.usual_step, self.limit = float(habits.usual_step), float(limits.limit)
         self._graph, self._normal, self._scales = graph, normal, limits.scales
+        self._is_logarithmic = habits.is_logarithmic
         self._watch = InputWatch(inputs, habits)
         self._sensors, self._loads = np.flatnonzero(~habits.is_load), np.flatnonzero(habits.is_load)
         self._twice = np.tile(self._sensors, 2)
@@ -72,11 +74,12 @@ class AnomalyModel:
         state = self.new_state()
         memory, _ = self._parts(state[None])
         memory.level[:], memory.noisiness[:] = levels, noisiness
-        memory.variance[:], memory.seen[:] = self._normal.drift, WARM_UP
+        memory.variance[:], memory.seen[:] = self._normal.drift, self._normal.warm_up
         state[_SOURCE] = _TRAINED
         return state
 
     def advance(self, states: Floats, ages: Floats, readings: Floats) -> Floats:
+        readings = on_own_scale(readings, self._is_logarithmic)
         standardised, scales, counted, notes = self.chart(states, ages, readings)
         deviations = charts.by_sensor(standardised)
         scores = np.abs(deviations).max(axis=1)
@@ -125,7 +128,7 @@ class AnomalyModel:
             drifted = gaps * normal.drift * np.fmin(steps / normal.memory, 1.0)
             np.maximum(memory.variance, drifted, out=memory.variance)
 
-        settled = memory.seen >= WARM_UP
+        settled = memory.seen >= self._normal.warm_up
         if not settled.all():
             settled = self._warm_up(states, memory, residuals, fresh)
         counted, taken = settled & ~lost, fresh & settled
@@ -183,7 +186,7 @@ class AnomalyModel:
         count, coupling = len(self._sensors), self._normal.coupling
         rows = np.flatnonzero(~fresh.all(axis=1))
         unknown = ~fresh[rows, :count]
-        levels = np.where(memory.seen[rows, count:] >= WARM_UP, memory.level[rows, count:], 0.0)
+        levels = np.where(memory.seen[rows, count:] >= self._normal.warm_up, memory.level[rows, count:], 0.0)
         system = np.where(unknown[:, :, None] & unknown[:, None, :], coupling.T, np.eye(count))
         shifts = np.linalg.solve(system, (unknown * (levels - residuals[rows, count:]))[:, :, None])
         residuals[rows, count:] += (coupling.T @ shifts)[:, :, 0]
@@ -204,7 +207,7 @@ class AnomalyModel:
         # A sensor that comes late brings an offset of its own into the residuals of the others.
         arrived = (fresh & (memory.seen == 0))[:, :count].any(axis=1, keepdims=True)
         baseline.restart(memory, arrived & (np.arange(2 * count) >= count))
-        settled = memory.seen >= WARM_UP
+        settled = memory.seen >= self._normal.warm_up
         own, apart = baseline.warm_up(self._normal, self._scales[SLOW], memory, residuals, fresh & ~settled)
         states[:, _SOURCE] = np.maximum(states[:, _SOURCE], np.where(apart, _OWN_APART, own * _OWN))
         return settled

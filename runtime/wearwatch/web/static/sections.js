@@ -52,6 +52,20 @@ function anomaly(own) {
   ];
 }
 
+const PARTS = { inner: "inner race", outer: "outer race", ball: "rolling element" };
+
+function waveforms({ finding, flaws }) {
+  return [
+    finding ? h("p.headline", {}, `Bearing damage: ${Object.hasOwn(PARTS, finding.name) ? PARTS[finding.name] : finding.name}`) : h("p.quiet", {}, "No damaged part has been named."),
+    finding && facts([
+      ["Channel", finding.channel],
+      ["Line in the envelope spectrum", `${figure(finding.hz)} Hz, ${figure(finding.times_floor)} times the noise floor`],
+      ["Last seen", finding.snapshots_ago ? amount(finding.snapshots_ago, "snapshot") + " ago" : "In the latest snapshot"],
+    ]),
+    cautions(Object.entries(flaws).map(([channel, flaw]) => `The waveform ${channel} has a flaw: ${flaw.replaceAll("_", " ")}.`)),
+  ];
+}
+
 function components(own) {
   const row = ([name, part]) => [
     h("a", { href: `#${query({ asset: part.asset })}` }, h("bdi", {}, name)),
@@ -147,6 +161,7 @@ const KNOWN = new Map([
   ["mission", ["Mission", mission]],
   ["components", ["Components", components]],
   ["anomaly", ["Anomaly", anomaly]],
+  ["waveforms", ["Waveforms", waveforms]],
   ["pm", ["Preventive maintenance", pm]],
   ["inspection", ["Inspection", inspection]],
   ["repair_rate", ["Repair rate", repairRate]],
