@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wearwatch.arrays import Floats
-from wearwatch.errors import InputError
+from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest.numbers import is_missing
 from wearwatch.ingest.tables import TIME_COLUMNS, Table, column_key, find_name, holds_dates
 from wearwatch.ingest.waveforms.captures import (
@@ -67,7 +67,9 @@ def capture_of(table: Table, stated_rate: float | None, slow: tuple[str, ...] = 
         raise InputError(
             f"{table.path} has no column of a waveform's points. Check that it is the right file."
         )
-    waveforms = [Waveform.of(own, rate or (clock.rate if clock else None)) for own in points.values()]
+    waveforms = [
+        _waveform(table, name, own, rate or (clock.rate if clock else None)) for name, own in points.items()
+    ]
     if clock and (clock.rate is None or has_gaps(clock.seconds)):
         waveforms = [Waveform(problem="its times are not evenly spaced. Save one unbroken snapshot")] * len(
             points
@@ -76,6 +78,15 @@ def capture_of(table: Table, stated_rate: float | None, slow: tuple[str, ...] = 
     capture.channels.update(named if table.has_header else numbered_channels(waveforms))
     capture.began = float(clock.seconds[0]) if clock else None
     return capture
+
+
+def _waveform(table: Table, column: str, points: Floats, rate: float | None) -> Waveform:
+    if not np.isnan(points).any():
+        return Waveform.of(points, rate)
+    row = int(np.isnan(points).argmax())
+    return Waveform(
+        problem=f"{excerpt(table.columns[column][row])} on line {table.lines[row]} is not a number. Correct it"
+    )
 
 
 def _level_of(values: Floats) -> float:
@@ -125,6 +136,8 @@ def _nameless_clock(table: Table, stated_rate: float | None) -> _Clock | None:
 
 def _timed(columns: tuple[str, ...], seconds: Floats, stated_rate: float | None) -> _Clock:
     """A stated rate is more exact than rounded times, and shows when they are in ms or µs."""
+    if 0.99 * len(seconds) < len(known := np.flatnonzero(np.isfinite(seconds))) < len(seconds):
+        seconds = np.interp(np.arange(len(seconds)), known, seconds[known])
     rate = rate_of_clock(seconds)
     for factor in (1.0, 1e3, 1e6) if rate and stated_rate else ():
         if rate and stated_rate and abs(rate * factor / stated_rate - 1) < 0.005:

@@ -57,6 +57,5 @@ def _signed(points: NDArray[Any], width: int) -> NDArray[Any]:
     if width == 1:
         return (points ^ 0x80).view(np.int8)
     if width == 3:
-        padded: NDArray[Any] = np.pad(points.reshape(-1, 3), ((0, 0), (1, 0)))
-        return padded.ravel().view("<i4")
+        return np.asarray(np.pad(points.reshape(-1, 3), ((0, 0), (1, 0))).ravel().view("<i4"))
     return points
