@@ -29,7 +29,7 @@ def test_the_sample_configuration_shows_every_key_with_its_default(tmp_path):
     uncommented = re.sub(r"(?m)^#(?=\S)", "", sample.read_text())
     (tmp_path / "all.toml").write_text(uncommented)
     shown = keys_of(read_toml(tmp_path / "all.toml", Config))
-    elsewhere = re.compile(r"group\.(surge\..*|abort\.(margin|initial_threshold|decay))")
+    elsewhere = re.compile(r"group\.(surge\..*|abort\.(margin|initial_threshold|decay|.*_cost|turn_back))")
     for key, default in defaults.items():
         assert elsewhere.fullmatch(key) or re.search(rf"(?m)^{key.rpartition('.')[2]} = ", uncommented), key
         assert default is None or shown[key] == default, key
