@@ -9,12 +9,19 @@ from wearwatch.daemon.wire import Message
 from wearwatch.formatting import flatten
 from wearwatch.messages import encode
 
+_BY_RECOVERY = ("repair.life_after.", "repair.repair.life_gained", "repair.break_even_cost")
+
 
 def check_holds(message, stored):
     """A later release may add fields, and word its sentences anew."""
     now = dict(flatten(json.loads(encode(message))))
     for key, value in flatten(stored):
-        if not (isinstance(value, list) or key.endswith(("reason", "message"))):
+        # Two corrected results: a repair could shorten a life, and was chosen however much life was left.
+        if key.startswith(_BY_RECOVERY) and isinstance(value, float):
+            assert now[key] == pytest.approx(value, 0.07), key
+        elif key == "repair.choice":
+            assert now["repair.when_due"] == value, key
+        elif not (isinstance(value, list) or key.endswith(("reason", "message"))):
             assert now[key] == (pytest.approx(value, 1e-3, 1e-3) if isinstance(value, float) else value), key
 
 
