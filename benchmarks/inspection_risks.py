@@ -1,6 +1,6 @@
 """The risk that an inspection plan states where units differ: against the closed form, and against measured units.
 
-Run as `python -m benchmarks.inspection_risks`, or name a part: simulated, measured. Each takes a CPU-minute or two.
+Run as `python -m benchmarks.inspection_risks`, or name a part: simulated, measured, costs. Each takes a CPU-minute or two.
 """
 
 import sys
@@ -8,12 +8,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 from scipy import stats
 
 from benchmarks.data import data_folder
+from wearwatch.arrays import Bools, Floats
 from wearwatch.cli.common import print_table
 from wearwatch.decisions.inspection.planning import plan_inspection
 from wearwatch.decisions.inspection.spec import Component, Costs, Spec
+from wearwatch.decisions.inspection.states import States
 from wearwatch.ingest.wear_records import WearPath, WearRecords, read_wear_records
 from wearwatch_trainer.inspection.fitting import WearFit, fit_wear
 from wearwatch_trainer.inspection.forecasts import (
@@ -23,6 +26,8 @@ from wearwatch_trainer.inspection.forecasts import (
     from_the_first,
     within_band,
 )
+from wearwatch_trainer.inspection.policies import dynamic_policy
+from wearwatch_trainer.inspection.simulation import Policy, simulate
 
 SHAPE_RATE, RATE, LIMIT, WORN, RISK = 10.0, 20.0, 10.0, 6.0, 0.01
 FLEETS = [
@@ -108,11 +113,36 @@ def measured_rows() -> Iterator[list[object]]:
             yield [name, model, len(first), *(f"{own.mean():.1%}" for own in shares)]
 
 
+def cost_rows() -> Iterator[list[object]]:
+    """Lasers simulated from their own fit, and inspected by the plans of each model."""
+    fit = fit_wear(read_wear_records(data_folder() / "wear" / "gaas_laser.csv")[0])
+    specs = {
+        model: Spec(
+            time_unit="hour",
+            costs=Costs(inspection=1.0, downtime=1.0),
+            components=(structs.replace(part, replacement_cost=10.0),),
+        )
+        for model, part in parts_of(fit, LIMITS["gaas_laser"]).items()
+    }
+    for model, spec in specs.items():
+        plan = dynamic_policy(spec, preventive=True)
+
+        def policy(found: States, spec: Spec = spec, plan: Policy = plan) -> tuple[Bools, Floats]:
+            return plan(States.of(spec, found.wear, found.ages))
+
+        run = simulate(specs["own pace"], policy, 200, 40, 5, seed=0)
+        yield [model, *(1_000 * value for value in vars(run).values())]
+
+
 if __name__ == "__main__":
-    if "measured" not in sys.argv:
+    parts = sys.argv[1:] or ["simulated", "measured", "costs"]
+    if "simulated" in parts:
         models = ("own pace", "within 1.5", "units alike", "within 1.5")
         title = "The true risk over the stated: mean (least to most)"
         print_table(title, ("units", "spread", "noise", "unit", *models), simulated_rows())
-    if "simulated" not in sys.argv:
+    if "measured" in parts:
         bands = ("90% band, from the first", "from later", "past the 1% level, from the first", "from later")
         print_table("Each unit left out", ("records", "model", "readings", *bands), measured_rows())
+    if "costs" in parts:
+        header = ("plan", "cost", "standard error", "inspections", "replacements", "hours failed")
+        print_table("Simulated lasers, per 1,000 hours", header, cost_rows())

@@ -25,7 +25,6 @@ from wearwatch.ingest.inputs import Event, EventType
 
 EXAMPLE = read_spec(Path(__file__).parents[1] / "examples" / "inspection.toml")
 SIZES = (3, 6, 12, 24, 48, 96)
-LARGEST_PLANNED = 48
 
 
 def grown(size: int) -> Spec:
@@ -56,7 +55,7 @@ def size_row(size: int) -> list[object]:
         replace(series, shock_rate=2.0),
     ]
     solving = [milliseconds(spec, partial(solve, spec)) for spec in specs]
-    return [size, *solving, planning_time(series) if size <= LARGEST_PLANNED else None]
+    return [size, *solving, planning_time(series)]
 
 
 def main() -> None:

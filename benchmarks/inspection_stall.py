@@ -16,7 +16,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from benchmarks.inspection_speed import grown
-from benchmarks.rig import Feeder, rig
+from benchmarks.rig import Feeder, cpu_seconds, rig
 from wearwatch.bundle import open_bundle
 from wearwatch.cli.common import print_table
 from wearwatch.decisions.inspection.spec import Spec
@@ -51,7 +51,7 @@ def events(spec: Spec, asset: str, random: np.random.Generator) -> Iterator[tupl
 
 def delays(spec: Spec, model: Path, solver: str | None) -> list[object]:
     """A failure of another asset is sent right behind each inspection. With no `solver`, there is no inspection."""
-    random, waits = np.random.default_rng(0), []
+    random, waits, busy = np.random.default_rng(0), [], 0.0
     with rig() as running:
         (running.folder / "stall.toml").write_text(
             f'id = "bench"\n[[group]]\nassets = ["line-*"]\nmodels = [{json.dumps(str(model))}]\n'
@@ -59,7 +59,9 @@ def delays(spec: Spec, model: Path, solver: str | None) -> list[object]:
             '[[group]]\nassets = ["pump-*"]\nmodels = ["inspection-example"]\n'
         )
         where = ["--broker", f"mqtt://127.0.0.1:{running.port}", "--state", str(running.folder / "state")]
-        running.start_receiver("wearwatch", "run", "--config", str(running.folder / "stall.toml"), *where)
+        daemon = running.start_receiver(
+            "wearwatch", "run", "--config", str(running.folder / "stall.toml"), *where
+        )
         feeder, listener = (
             running.feeder,
             Feeder(running.port, ["wearwatch/+/alerts/+", "wearwatch/+/health"]),
@@ -69,10 +71,12 @@ def delays(spec: Spec, model: Path, solver: str | None) -> list[object]:
             feeder.send(b"".join(before))
             feeder.sync()
             alarm = feeder.encode(f"wearwatch/pump-{number}/events", b'{"type": "failure", "age": 1}')
+            busy -= cpu_seconds([daemon])
             topic, sent = f"wearwatch/pump-{number}/alerts/inspection_due".encode(), time.perf_counter()
             feeder.send((inspection if solver else b"") + alarm)
             while not (heard := [at for at, own in listener.heard[-20:] if own.topic == topic]):
                 time.sleep(0.02)
+            busy += cpu_seconds([daemon])
             waits.append(1e3 * (heard[0] - sent))
         feeder.sync()
         time.sleep(1.5)
@@ -82,6 +86,7 @@ def delays(spec: Spec, model: Path, solver: str | None) -> list[object]:
     answers = {own["asset"]: own["inspection"].get("answered_by") for own in healths if "inspection" in own}
     return [
         *np.quantile(waits, (0.5, 0.95, 1.0)),
+        1e3 * busy / PLANS,
         f"{list(answers.values()).count('network')} of {len(answers)}",
     ]
 
@@ -98,5 +103,13 @@ def rows(folder: Path) -> Iterator[list[object]]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         found = list(rows(Path(sys.argv[1] if sys.argv[1:] else scratch).resolve()))
-    header = ("48 parts", "solver", "median", "95th percentile", "worst", "answered by the network")
+    header = (
+        "48 parts",
+        "solver",
+        "median",
+        "95th percentile",
+        "worst",
+        "mean CPU",
+        "answered by the network",
+    )
     print_table("Milliseconds from another asset's event to its alert", header, found)

@@ -115,13 +115,13 @@ def _spread_of_units(steps: Increments, process: Process) -> tuple[Process, floa
 def _spread_when_new(
     steps: Increments, process: Process, part: Component, paths: Sequence[WearPath]
 ) -> float:
-    """The scatter of the first readings that neither wear, noise nor chance explains."""
+    """The scatter of the first readings that neither wear nor noise explains."""
     even = steps.evened(process.wear_feedback)
     rates, seen = unit_rates(even, process, even.change), unit_totals(even, process)[0]
     first = without_feedback(np.array([wear_along(part, path)[0] for path in paths]), process.wear_feedback)
     shapes = process.shape_by(np.array([path.ages[0] for path in paths]))
     explained = shapes / rates**2 * (1 + shapes / (process.pace_spread**-2 + seen)) + process.noise_sd**2
-    excess = np.mean((first - shapes / rates) ** 2) - explained.mean() * (1 + math.sqrt(2 / len(paths)))
+    excess = np.mean((first - shapes / rates) ** 2) - explained.mean()
     return math.sqrt(max(float(excess), 0.0))
 
 

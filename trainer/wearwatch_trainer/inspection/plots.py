@@ -95,7 +95,7 @@ def _draw_paths(axes: Axes, records: WearRecords, fit: WearFit) -> None:
     wear = np.array([np.interp(ages, [0, *own], [0, *levels]) for own in reached.T])
     low, middle, high = fit.new_reading + (-wear if fit.falling else wear)
     axes.fill_between(ages, low, high, alpha=0.25, label="90% of units, by the fit")
-    axes.plot(ages, middle, label="median")
+    axes.plot(ages, np.where(wear[1] < furthest, middle, np.nan), label="median")
     if fit.wear_limit is not None:
         axes.axhline(fit.wear_limit, color="firebrick", linestyle="--", label="limit")
     verdict = "fits well" if fit.fits_well else "the fit is in doubt"

@@ -86,7 +86,8 @@ def _fast_wear(spec: Spec, paths: list[WearPath]) -> tuple[bool, str, object]:
 
     Within each count the stretches do not overlap, so by the spec they are independent.
     """
-    (part,), counts = spec.components, {}
+    (part,) = spec.components
+    counts: dict[tuple[str, float], tuple[int, int]] = {}
     for name, pieces in (("whole records", 1), ("quarters of records", 4), ("single steps", None)):
         rows = [
             np.unique(

@@ -7,8 +7,8 @@ from wearwatch.decisions.inspection.gamma import log_factorial, normal_cdf
 
 _LEAST_SPREAD = 1e-4  # Below it, differences of the log gamma function lose their digits.
 _LARGE_SHAPE = 300.0
-_NEGLIGIBLE = -32.0  # The logarithm of a tail that is taken as 0.
-_TERMS_AT_ONCE = 8
+_NEGLIGIBLE = -22.0  # The logarithm of a tail that is taken as 0.
+_TERMS_AT_ONCE = 5
 _MOST_TERMS = 400
 
 
@@ -26,7 +26,7 @@ def uncertain_gamma_cdf(shapes: Floats, values: Floats, spreads: Floats) -> Floa
     leading = a * -np.log1p(1 / odds) - b * np.log1p(odds) - log_beta
     is_high = x > (a + 1) / (a + b + 2)
     cdf = is_high.astype(np.float64)
-    matters = leading - np.log(np.where(is_high, b, a)) > _NEGLIGIBLE
+    matters = leading - np.log(np.minimum(np.where(is_high, b, a), 1.0)) > _NEGLIGIBLE
     a, b, x = (np.broadcast_to(own, cdf.shape)[matters] for own in (a, b, x))
     is_high, leading = is_high[matters], leading[matters]
     # Each tail is worked out from its own end.
@@ -36,7 +36,7 @@ def uncertain_gamma_cdf(shapes: Floats, values: Floats, spreads: Floats) -> Floa
     rest = ~is_large
     tail[rest] = np.exp(leading[rest] - np.log(a[rest])) * _continued_fraction(a[rest], b[rest], x[rest])
     cdf[matters] = np.where(is_high, 1 - tail, tail)
-    return np.clip(cdf, 0.0, 1.0, out=cdf)
+    return np.asarray(np.clip(cdf, 0.0, 1.0))
 
 
 def _continued_fraction(a: Floats, b: Floats, x: Floats) -> Floats:
@@ -53,7 +53,7 @@ def _continued_fraction(a: Floats, b: Floats, x: Floats) -> Floats:
             active += 1
         whole, shorter = 1 / (1 - (a + b) * x / (a + 1) / ends)
         result[rows] = whole
-        is_open = (np.abs(whole - shorter) > 1e-8 * whole) & (terms < _MOST_TERMS)
+        is_open = (np.abs(whole - shorter) > 1e-6 * whole) & (terms < _MOST_TERMS)
         a, b, x, rows, terms = a[is_open], b[is_open], x[is_open], rows[is_open], 2 * terms
     return result
 

@@ -9,7 +9,7 @@ from wearwatch.arrays import Floats
 from wearwatch.bundle import Bundle, Graph
 from wearwatch.decisions.inspection.pace import UNLIKE_THE_FLEET, pace_of
 from wearwatch.decisions.inspection.spec import SPEC_FILE, Component, Spec
-from wearwatch.decisions.inspection.states import States, allowances
+from wearwatch.decisions.inspection.states import States, allowances, shape_powers
 
 GRAPH_FILE = "interval.onnx"
 MEAN_EXTRA_COST = 0.005  # The most that following a network may cost over the optimum...
@@ -82,21 +82,28 @@ class Network:
             for name, value in _fixed_values(trained).items():
                 if theirs[name] != value:
                     return f"it was trained on one value of {name}, and this is another"
-        own, reads_ages = States.of(trained, allowances(trained)), "parts" in self.graph.input_shapes
-        oddness = np.abs(pace_of(spec, states).oddness).max(axis=0)
-        for index, component in enumerate(trained.components):
-            most = ranges.wear_share * component.allowance
-            if states.wear[:, index].max() > most * _ROUNDING:
-                return f"{component.name} has used more than {ranges.wear_share:.0%} of its allowed wear"
-            is_aged = ~np.isnan(states.ages[:, index]) & (states.wear[:, index] + states.ages[:, index] > 0)
-            if oddness[index] > UNLIKE_THE_FLEET and (component.has_own_pace or component.shape_power != 1):
-                return f"the wear of {component.name} is too unusual for its age"
-            if component.shape_power != 1 and is_aged.any() and not reads_ages:
-                return f"it does not read ages, and the wear of {component.name} depends on its age"
-            for name in ("shape_rate", "rate"):
-                given, centre = getattr(states, name)[:, index], getattr(own, name)[0, index]
-                if reason := _beyond(f"{name} of {component.name}", given, centre, ranges.process_factor):
-                    return reason
+        own, share = States.of(trained, allowances(trained)), ranges.wear_share
+        is_curved, is_odd = shape_powers(spec) != 1, np.abs(pace_of(spec, states).oddness) > UNLIKE_THE_FLEET
+        is_aged = (states.wear + states.ages > 0) & ("parts" not in self.graph.input_shapes)
+        for is_beyond, reason in (
+            (
+                states.wear > share * own.wear * _ROUNDING,
+                f"{{}} has used more than {share:.0%} of its allowed wear",
+            ),
+            (is_aged & is_curved, "it does not read ages, and the wear of {} depends on its age"),
+            (
+                is_odd & (is_curved | (spec.each("has_own_pace") > 0)),
+                "the wear of {} is too unusual for its age",
+            ),
+        ):
+            if is_beyond.any():
+                return reason.format(trained.names[is_beyond.any(axis=0).argmax()])
+        for name in ("shape_rate", "rate"):
+            given, centres = getattr(states, name), getattr(own, name)[0]
+            for index in np.flatnonzero((given != centres).any(axis=0)):
+                title = f"{name} of {trained.names[index]}"
+                if objection := _beyond(title, given[:, index], centres[index], ranges.process_factor):
+                    return objection
         return _beyond("shock_rate", states.shock_rate, own.shock_rate[0], ranges.shock_factor)
 
 

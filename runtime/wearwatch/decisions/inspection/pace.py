@@ -69,13 +69,13 @@ def pace_of(spec: Spec, states: States) -> Pace:
     own = fleet / (1 + fleet * expected)
     # A wrong age must not make a part slower than any in the fleet.
     slowness = np.minimum((1 + fleet * expected) / (1 + fleet * seen), slowest(np.sqrt(fleet)))
-    drift = spec.each("pace_drift") ** 2 + spec.each("fit_error.power") ** 2
+    drift = spec.each("pace_drift") ** 2
     is_working, is_new = states.wear < allowances(spec), (states.wear == 0) & (span == 0)
     return Pace(
         ages,
         shape_rate,
         rate * slowness,
-        np.sqrt(np.minimum(own + drift, np.maximum(fleet, drift))),
+        np.sqrt(np.minimum(own + drift, np.maximum(fleet, drift)) + spec.each("fit_error.power") ** 2),
         np.where(is_working, evened(spec, allowances(spec)) - wear - hidden, 0.0),
         np.where(is_new, when_new, noise * np.sqrt(trust)) * is_working,
         weight * fleet * rate / (1 + fleet * seen),

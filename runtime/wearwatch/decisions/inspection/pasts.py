@@ -44,7 +44,8 @@ def pasts_of(
 
 def _as_told(part: Part, unit: str) -> Past:
     age, watched = (
-        part.seen and start and part.seen.since(start, unit) for start in (part.installed, part.first_seen)
+        part.seen.since(start, unit) if part.seen and start else None
+        for start in (part.installed, part.first_seen)
     )
     if age is not None:
         return Past(max(age, 0.0))

@@ -8,6 +8,7 @@ from enum import StrEnum
 import msgspec
 import numpy as np
 
+from wearwatch.arrays import Floats
 from wearwatch.decisions.inspection.network import P99_EXTRA_COST, Network
 from wearwatch.decisions.inspection.pace import UNLIKE_THE_FLEET, pace_of
 from wearwatch.decisions.inspection.reliability import horizon
@@ -75,13 +76,13 @@ def plan_inspection(
     replaced = worth_replacing(spec, state)
     standing = _next_inspection(spec, state, network)
     after = _next_inspection(spec, state.renewed(replaced), network) if replaced.any() else None
+    own = pace_of(spec, state)
     cautions = [
         *_cautions(spec, state, readings),
-        *_doubts_of_pace(spec, state, pasts),
+        *_doubts_of_pace(spec, state, own.oddness[0], pasts),
         standing.fallback,
-        after and after.fallback,
+        after.fallback if after else None,
     ]
-    own = pace_of(spec, state)
     paces = (own.shape_rate / own.rate * state.rate / state.shape_rate)[0]
     plan = Plan(
         **msgspec.structs.asdict(standing),
@@ -173,12 +174,9 @@ def _cautions(spec: Spec, state: States, readings: Sequence[float]) -> list[str]
     return cautions
 
 
-def _doubts_of_pace(spec: Spec, state: States, pasts: Sequence[Past]) -> Iterator[str]:
+def _doubts_of_pace(spec: Spec, state: States, oddness: Floats, pasts: Sequence[Past]) -> Iterator[str]:
     is_worn = (spec.each("has_own_pace") > 0) & (state.wear[0] > 0) & ~failed_parts(spec, state)[0]
-    oddness, is_unknown = (
-        pace_of(spec, state).oddness[0],
-        np.isnan(state.ages[0]) & np.isnan(state.watched[0]),
-    )
+    is_unknown = np.isnan(state.ages[0]) & np.isnan(state.watched[0])
     for applies, sentence in (
         (
             oddness > UNLIKE_THE_FLEET,

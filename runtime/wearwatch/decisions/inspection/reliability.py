@@ -97,6 +97,10 @@ class Tally:
         return cls(exactly, fatal_failures <= spec.needed)
 
     def plus(self, working: Floats) -> "Tally":
+        if len(self.exactly) == 1:  # In series or in parallel.
+            return Tally(
+                self.exactly * (working if self.counts_failures else 1 - working), self.counts_failures
+            )
         counted = self.exactly * (1 - working if self.counts_failures else working)
         exactly = self.exactly - counted
         exactly[1:] += counted[:-1]
@@ -104,7 +108,7 @@ class Tally:
 
     def system_works(self, others: "Tally | None" = None) -> Floats:
         """`others` is the tally of the components that are not in this one."""
-        joint = self.exactly if others is None else self.exactly * np.cumsum(others.exactly, axis=0)[::-1]
+        joint = self.exactly if others is None else self.exactly * others.exactly.cumsum(axis=0)[::-1]
         undecided: Floats = joint.sum(axis=0)
         return undecided if self.counts_failures else 1 - undecided
 
@@ -166,7 +170,8 @@ def _rooms(mean: Floats, sd: Floats, most: Floats | float) -> tuple[Floats, Floa
     """
     low = np.sqrt(np.clip(mean - _NORMAL_REACH * sd, 0.0, most))
     high = np.sqrt(np.clip(mean + _NORMAL_REACH * sd, 0.0, most))
-    nodes, node_weights = gauss_legendre(min(20 + 4 * int((high - low).max()), 160))
+    width = int((high - low).max())
+    nodes, node_weights = gauss_legendre(min(14 + 2 * width if np.isinf(most).all() else 20 + 4 * width, 160))
     roots = low[:, :, None] + (high - low)[:, :, None] * nodes
     scores = (mean[:, :, None] - roots**2) / sd[:, :, None]
     weights = node_weights * roots * np.exp(-(scores**2) / 2) + 1e-300

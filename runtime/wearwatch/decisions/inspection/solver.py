@@ -91,7 +91,9 @@ def _in_chunks(spec: Spec, states: States, work: Callable[[slice], Priced]) -> P
 
 def _solve(spec: Spec, states: States) -> Priced:
     zero = np.zeros(len(states))
-    survey = _sweep(spec, states, zero, horizon(spec, states), zero, _SURVEY_STEPS, crowding=2)
+    if not (ends := horizon(spec, states)).any():  # All stand failed.
+        return Priced(zero, zero + np.inf, zero + 1, zero)
+    survey = _sweep(spec, states, zero, ends, zero, _SURVEY_STEPS, crowding=2)
     costs = _allowed_costs(spec, survey)
     padded = np.pad(costs, ((0, 0), (1, 1)), constant_values=np.inf)
     dips = np.where((costs <= padded[:, :-2]) & (costs < padded[:, 2:]), costs, np.inf)

@@ -101,6 +101,7 @@ function inspection(own) {
       [`Cost per ${own.unit}`, figure(own.cost_rate)],
       ["Replace", own.replace.join(", ")],
       ["Interval after replacing", after && amount(after.interval, own.unit)],
+      ["Pace against the usual", Object.entries(own.pace ?? {}).map(([part, pace]) => `${part} ${figure(pace)}`).join(", ")],
     ]),
     wear.length > 0 && table(["Part", "Wear", "Verdict"], wear.map(([part, value]) => [part, figure(value), verdict(part)])),
     cautions(own.cautions),
