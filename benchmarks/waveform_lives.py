@@ -118,7 +118,7 @@ def row(name: str, seeds: list[list[tuple[Scored, Judged]]], by_age: list) -> tu
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--seeds", type=int, default=3, help="Train so many times, and average.")
+    arguments.add_argument("--seeds", type=int, default=2, help="Train so many times, and average.")
     options = arguments.parse_args()
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as scratch:

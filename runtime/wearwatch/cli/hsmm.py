@@ -101,6 +101,11 @@ def train_hsmm(
         )
         windows = None
         if raw.raw_windows:
+            if not histories.recipe and origin.intake and origin.intake.running and origin.intake.usual_step:
+                raise InputError(
+                    "--running would take the quiet between two bursts of hits for a stop. Leave it out, or "
+                    "give the running time as a column of ages."
+                )
             windows = choose_raw_settings(
                 recipe, settings_file, rows=raw.window_rows, overlap=raw.overlap, slow=raw.slow
             )

@@ -191,6 +191,14 @@ def test_snapshots_are_served_as_they_were_learned_beside_the_scalars(cli, folde
     assert health["status"] == Status.OUT_OF_RANGE
 
 
+def test_running_time_is_not_counted_from_the_dates_of_hits(cli, tmp_path):
+    rows = [f"{own},2025-01-01T00:00:{tick:02},{tick * 7 % 11},900" for own in "ab" for tick in range(50)]
+    (tmp_path / "hits.csv").write_text("\n".join(["asset,time,energy,rpm", *rows]))
+    options = ("--raw-windows", "--running", "rpm>100", "--ran-to-failure", "--out", tmp_path / "model")
+    result = cli("train", "hsmm", tmp_path / "hits.csv", *options)
+    assert result.code == 2 and "quiet between two bursts" in result.err
+
+
 @pytest.mark.parametrize(
     ("kind", "options", "message"),
     [

@@ -14,7 +14,7 @@ from wearwatch.sensors.hsmm.model import HsmmModel
 from wearwatch.signals.windows import MISSING, OUTSIDE, HitDesign, WindowEncoder
 
 _KINDS = {MISSING: FaultKind.MISSING, OUTSIDE: FaultKind.OUTSIDE}
-_OF_THE_FLEET = ("track_record", "cap", "life_spread", "usual_step", "design", "choice")
+_OF_THE_FLEET = ("track_record", "cap", "life_spread", "usual_step")
 
 
 class HitModel:

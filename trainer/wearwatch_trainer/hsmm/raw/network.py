@@ -48,7 +48,7 @@ class RowEncoder(nn.Module):
 
     def features(self, windows: NDArray[np.float32]) -> NDArray[Any]:
         with torch.no_grad():
-            parts = map(self.eval(), torch.from_numpy(windows).split(_WINDOWS_AT_ONCE))
+            parts = map(self.eval(), torch.split(torch.from_numpy(windows), _WINDOWS_AT_ONCE))
             return torch.cat(list(parts)).numpy()
 
 
@@ -63,7 +63,9 @@ def train_row_encoder(
         steps, times = network.steps(torch.from_numpy(windows)), torch.tensor(ages, dtype=torch.float32)
         descend(encoder, decoder, steps, times, clustering=False)
         with torch.no_grad():
-            parts = map(encoder.eval().encode, steps.split(_WINDOWS_AT_ONCE), times.split(_WINDOWS_AT_ONCE))
+            parts = map(
+                encoder.eval().encode, *(torch.split(own, _WINDOWS_AT_ONCE) for own in (steps, times))
+            )
             place_centroids(encoder, torch.cat([own[1] for own in parts]).double().numpy(), seed)
         descend(encoder, decoder, steps, times, clustering=True)
     return network

@@ -44,7 +44,7 @@ class Snapshots:
             _columns(histories.names, runs.readings, channels),
         )
         whole = np.flatnonzero(~np.isnan(self._numbers).any(axis=1))
-        lengths = np.array([len(self._snapshot(row)) for row in whole], np.int64)
+        lengths = np.array([len(self._snapshot(row)) for row in whole.tolist()], np.int64)
         self.windowed = whole[lengths >= settings.rows]
         if not len(self.windowed):
             raise InputError(
@@ -110,7 +110,7 @@ class Hits:
 
     def window(self, row: int, random: np.random.Generator) -> Floats:
         end = random.integers(self._first[row], self._last[row] + 1) + 1
-        return self._found[self.runs.assets[row]][1][end - self.design.rows : end]
+        return self._found[int(self.runs.assets[row])][1][end - self.design.rows : end]
 
     def read(self, encoder: WindowEncoder) -> Floats:
         stream = HitStream(encoder, self._hits)
