@@ -1,7 +1,8 @@
 """Where the table stands among a file's rows: its header, and the titles, units and totals around it."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -39,15 +40,28 @@ def read_body(path: Path, notes: Notes) -> Body:
     first = _first_row_of_table(head.cells)
     top = head.cells[first]
     header = top if _is_header(top) else None
+    text = "{count} line(s) above the table are taken for its title, and left out."
+    notes.add(text, path, f"{path}, line {head.lines[0]}", first)
     first += header is not None
-    head = _data_rows(Rows(head.cells[first:], head.lines[first:], head.delimiter), header)
-    if header and len(head.cells) > 1 and _is_units_row(head.cells[0], head.cells[1]):
+
+    def data_rows(rows: Rows) -> Rows:
+        remarks = [row for row, cells in enumerate(rows.cells) if cells != header and _is_comment(cells)]
+        if remarks:
+            text = (
+                "{count} line(s) that begin with '#' are taken for remarks, and left out. This is the first."
+            )
+            notes.add(text, path, f"{path}, line {rows.lines[remarks[0]]}", len(remarks))
+        kept = sorted({row for row, cells in enumerate(rows.cells) if cells != header}.difference(remarks))
+        return Rows([rows.cells[row] for row in kept], [rows.lines[row] for row in kept], rows.delimiter)
+
+    head = data_rows(Rows(head.cells[first:], head.lines[first:], head.delimiter))
+    if header and len(head.cells) > 1 and _is_units_row(head.cells[0], head.cells[1:_HEAD_ROWS]):
         notes.add("taken for a row of units, and left out.", path, f"{path}, line {head.lines.pop(0)}")
         del head.cells[0]
     blocks: list[list[Block]] = []
     lines: list[Ints] = []
     short: list[tuple[int, int]] = []
-    for part in _without_totals(_data_parts(chain([head], parts), header, len(top)), path, notes):
+    for part in _without_totals(_data_parts(chain([head], parts), header, len(top), data_rows), path, notes):
         if isinstance(part, Grid):
             blocks.append(part.columns)
             lines.append(np.arange(part.lines.start, part.lines.stop))
@@ -62,7 +76,9 @@ def read_body(path: Path, notes: Notes) -> Body:
     return Body(header, list(map(Cells, zip(*blocks, strict=True))), np.concatenate(lines), head.delimiter)
 
 
-def _data_parts(parts: Iterator[Rows | Grid], header: list[str] | None, width: int) -> Iterator[Rows | Grid]:
+def _data_parts(
+    parts: Iterator[Rows | Grid], header: list[str] | None, width: int, data_rows: Callable[[Rows], Rows]
+) -> Iterator[Rows | Grid]:
     for part in parts:
         if isinstance(part, Grid):
             # A first cell shows whether its row may be empty, a comment or the header again.
@@ -71,13 +87,8 @@ def _data_parts(parts: Iterator[Rows | Grid], header: list[str] | None, width: i
             if len(part.columns) == width and not may_be_odd:
                 yield part
                 continue
-        if (rows := _data_rows(joined([part]), header)).cells:
+        if (rows := data_rows(joined([part]))).cells:
             yield rows
-
-
-def _data_rows(rows: Rows, header: list[str] | None) -> Rows:
-    kept = [row for row, cells in enumerate(rows.cells) if cells != header and not _is_comment(cells)]
-    return Rows([rows.cells[row] for row in kept], [rows.lines[row] for row in kept], rows.delimiter)
 
 
 def _without_totals(parts: Iterator[Rows | Grid], path: Path, notes: Notes) -> Iterator[Rows | Grid]:
@@ -130,9 +141,21 @@ def _is_comment(row: list[str]) -> bool:
     return not any(row[1:]) or (row[0].startswith("# ") and not any(map(is_number, row[1:])))
 
 
-def _is_units_row(row: list[str], below: list[str]) -> bool:
-    has_digit_first = any(cell[:1].isdigit() for cell in row)
-    return not has_digit_first and not any(map(is_number, row)) and any(map(is_number, below))
+def _is_units_row(row: list[str], below: list[list[str]]) -> bool:
+    """Words above the numbers, in a row that is otherwise unlike the rest. A first row with a bad cell is none."""
+    if any(cell[:1].isdigit() or is_number(cell) for cell in row):
+        return False
+    units = [cell for cell, under in zip(row, below[0], strict=False) if is_number(under)]
+    if not any(unit and (unit == "-" or not is_missing(unit)) for unit in units):
+        return False
+    if any(re.search(r"(^|[\s~<>≈])\d{2}", unit) and not re.search(r"[/^]", unit) for unit in units):
+        return False  # As in "about 3350".
+    shapes = {(place, _shape(cell)) for other in below for place, cell in enumerate(other)}
+    return not any(not is_missing(cell) and (place, _shape(cell)) in shapes for place, cell in enumerate(row))
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell.casefold())
 
 
 def _label(row: list[str]) -> str:

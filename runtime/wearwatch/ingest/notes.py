@@ -35,6 +35,12 @@ class Notes:
         self._tallies |= other._tallies
 
     def tell(self) -> None:
+        for sentence in self.sentences():
+            log.warning("%s", sentence)
+
+    def sentences(self) -> list[str]:
+        """Those that have not been told yet."""
+        sentences = []
         for text, tally in self._tallies.items():
             names = list(tally.names)
             shown = ", ".join(names[:_MOST_NAMES])
@@ -42,5 +48,6 @@ class Notes:
                 shown += f" and {len(names) - _MOST_NAMES} more"
             others = len(tally.paths) - 1
             more = f" (and {others} more file{'s' * (others > 1)})" if others else ""
-            log.warning("%s%s: %s", tally.place, more, text.format(count=f"{tally.count:,}", names=shown))
+            sentences.append(f"{tally.place}{more}: {text.format(count=f'{tally.count:,}', names=shown)}")
         self._tallies.clear()
+        return sentences

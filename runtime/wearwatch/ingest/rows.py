@@ -3,20 +3,20 @@
 import csv
 import io
 import re
-import zipfile
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from functools import cache
 from itertools import chain, repeat
 from pathlib import Path
 
 from wearwatch.errors import InputError
-from wearwatch.ingest import columnar
+from wearwatch.ingest import columnar, quotes
 from wearwatch.ingest import text as text_files
 from wearwatch.ingest.cells import Block
 from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.numbers import is_number
+from wearwatch.ingest.workbooks import workbook_rows
 
 _WHITESPACE = " "
 _SNIFFED_LINES = 200
@@ -68,7 +68,8 @@ def read_parts(path: Path, notes: Notes) -> Iterator[Rows | Grid]:
 
     start = next(iter(chunks()), b"")
     if start.startswith(b"PK\x03\x04"):
-        return iter([_workbook_rows(b"".join(chunks()), path)])
+        filled = workbook_rows(b"".join(chunks()), path)
+        return iter([Rows(list(filled.values()), list(filled), None)])
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{path} is an old or locked Excel workbook. Save it as .xlsx or CSV, with no password."
@@ -77,12 +78,24 @@ def read_parts(path: Path, notes: Notes) -> Iterator[Rows | Grid]:
     head = next(pieces, "")
     while head.count("\n") < _EDGE_LINES and (more := next(pieces, None)) is not None:
         head += more
-    if declared := re.match(r'"?sep=(.)"?.*', head):
-        return _text_parts(head[declared.end() :], pieces, declared[1], path)
-    return _text_parts(head, pieces, _sniff_delimiter(head), path)
+    if declared := re.match(r'"?sep=([^"\n])"?.*', head):
+        return _text_parts(head[declared.end() :], pieces, declared[1], path, notes)
+    return _text_parts(head, pieces, _sniff_delimiter(head), path, notes)
 
 
-def _text_parts(head: str, others: Iterator[str], delimiter: str, path: Path) -> Iterator[Rows | Grid]:
+def _text_parts(
+    head: str, others: Iterator[str], delimiter: str, path: Path, notes: Notes
+) -> Iterator[Rows | Grid]:
+    def mended(text: str, line: int) -> list[str]:
+        note = "{count} quote(s) are never closed, so each is taken to end with its cell: line {names}."
+        notes.add(note, path, names=[str(line)])
+        return quotes.closed_on_its_line(text, delimiter, usual_width())
+
+    @cache
+    def usual_width() -> int:
+        widths = quotes.widths_of(_first_lines(head), delimiter)
+        return max(widths, key=widths.__getitem__, default=1)
+
     cut = len(head) - len(head.split("\n", _EDGE_LINES)[-1])
     pieces = chain([head[:cut]], _with_short_end(chain([head[cut:]], others)))
     line, size = 1, 0
@@ -95,7 +108,7 @@ def _text_parts(head: str, others: Iterator[str], delimiter: str, path: Path) ->
             yield Grid(columns, range(line, line + columns[0].size), delimiter)
             line += columns[0].size
         else:
-            rows, line = _text_rows(text, pieces, line, delimiter, path)
+            rows, line = _text_rows(text, pieces, line, delimiter, path, mended)
             yield rows
 
 
@@ -130,7 +143,14 @@ def _is_bare(text: str, delimiter: str) -> bool:
     return text.isascii() and not any(char in text for char in " \t\f\v" if char != delimiter)
 
 
-def _text_rows(text: str, further: Iterator[str], line: int, delimiter: str, path: Path) -> tuple[Rows, int]:
+def _text_rows(
+    text: str,
+    further: Iterator[str],
+    line: int,
+    delimiter: str,
+    path: Path,
+    mended: Callable[[str, int], list[str]],
+) -> tuple[Rows, int]:
     """The rows, and the line that comes next. A quote that is still open goes on into `further`."""
     rows = Rows([], [], delimiter)
     if '"' not in text and (delimiter == _WHITESPACE or _is_bare(text, delimiter)):
@@ -139,22 +159,34 @@ def _text_rows(text: str, further: Iterator[str], line: int, delimiter: str, pat
             _keep(rows, own.split(None if delimiter == _WHITESPACE else delimiter), number)
         return rows, line + text.count("\n")
     waiting = deque(io.StringIO(text))
+    taken: list[str] = []  # The lines of one row, and an empty one if the file ended within it.
 
-    def lines() -> Iterator[str]:
-        while waiting:
-            yield waiting.popleft()
-            if not waiting:
-                waiting.extend(io.StringIO(next(further, "")))
+    def next_line() -> str:
+        if not waiting:
+            waiting.extend(io.StringIO(next(further, "")))
+        taken.append(waiting.popleft() if waiting else "")
+        return taken[-1]
 
-    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    def fresh_reader() -> Iterator[list[str]]:
+        return csv.reader(iter(next_line, ""), delimiter=delimiter, skipinitialspace=True)
+
+    reader = fresh_reader()
     try:
         while waiting:
-            _keep(rows, list(map(str.strip, next(reader))), line - 1 + reader.line_num)
+            taken.clear()
+            try:
+                cells = next(reader)
+            except csv.Error:  # The cell has grown past any likely size.
+                cells = None
+            if cells is None or (len(taken) > 1 and quotes.is_left_open(taken, delimiter)):
+                waiting.extendleft(filter(None, reversed(taken[1:])))
+                del taken[1:]
+                cells, reader = mended(taken[0], line), fresh_reader()
+            line += len(taken)
+            _keep(rows, list(map(str.strip, cells)), line - 1)
     except csv.Error as error:
-        raise InputError(
-            f"{path}, line {line - 1 + reader.line_num}: {error}. Look for a quote that is not closed."
-        ) from error
-    return rows, line + reader.line_num
+        raise InputError(f"{path}, line {line}: {error}. Check that the file is a table.") from error
+    return rows, line
 
 
 def _keep(rows: Rows, cells: list[str], line: int) -> None:
@@ -163,9 +195,13 @@ def _keep(rows: Rows, cells: list[str], line: int) -> None:
         rows.lines.append(line)
 
 
+def _first_lines(text: str) -> list[str]:
+    return [line for line in text.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES] if line.strip()]
+
+
 def _sniff_delimiter(text: str) -> str:
     """The delimiter that splits most lines alike. A comma comes late, as it may be a decimal mark."""
-    lines = [line for line in text.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES] if line.strip()]
+    lines = _first_lines(text)
     last_words = lines[-1].split() if lines else []
     if all(map(is_number, last_words)) and len(last_words) > 2 and "\t" not in lines[-1]:
         return _WHITESPACE
@@ -179,44 +215,7 @@ def _sniff_delimiter(text: str) -> str:
 def _share_split_alike(lines: list[str], delimiter: str) -> float:
     try:
         widths = Counter(len(cells) for cells in csv.reader(lines, delimiter=delimiter) if any(cells[1:]))
+        widths |= quotes.widths_of(lines, delimiter)  # An open quote hides the lines after it.
     except csv.Error:
         return 0.0
     return max(widths.values(), default=0) / max(len(lines), 1)
-
-
-def _workbook_rows(content: bytes, path: Path) -> Rows:
-    """The one sheet that holds a table: a cover sheet often comes first."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked = sum(entry.file_size for entry in archive.infolist())
-        if unpacked > text_files.MAX_FILE_BYTES:
-            raise text_files.too_large(path)
-        sheets = {}
-        for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
-            rows = sheets[sheet.title] = Rows([], [], None)
-            for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                _keep(rows, [_cell_text(value) for value in values], number)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # A damaged workbook fails in the zip, XML or cell layer, each in its own way.
-        raise InputError(
-            f"{path} is not a workbook that can be read. Unzip it, or save it as CSV."
-        ) from error
-    tables = [
-        title for title, rows in sheets.items() if len(rows.cells) > 1 and sum(map(bool, rows.cells[-1])) > 1
-    ]
-    if len(tables) > 1:
-        raise InputError(
-            f"{path} has tables on several sheets ({', '.join(tables)}). Save each as its own file."
-        )
-    return sheets[tables[0]] if tables else max(sheets.values(), key=lambda rows: len(rows.cells))
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, datetime):
-        return value.isoformat()
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return "" if value is None else text_files.plain(str(value)).strip()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
 from functools import cache, cached_property, lru_cache
 from itertools import islice
@@ -13,7 +13,8 @@ import numpy as np
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.errors import InputError, excerpt, suggestion
 from wearwatch.ingest import columnar
-from wearwatch.ingest.cells import Array, Block, Cells
+from wearwatch.ingest.cells import Array, Cells
+from wearwatch.ingest.dates import DateError, read_dates
 from wearwatch.ingest.headers import Body, read_body
 from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.numbers import (
@@ -25,19 +26,11 @@ from wearwatch.ingest.numbers import (
     reads_either_way,
     typed_cells,
 )
-from wearwatch.ingest.times import (
-    DateOrder,
-    are_serial_days,
-    date_order,
-    from_epochs,
-    from_serial_days,
-    needs_date_order,
-    parse_instant,
-    parse_instants,
-)
+from wearwatch.ingest.times import DateOrder, format_instant, parse_instant
 
 TIME_COLUMNS = ("ts", "timestamp", "datetime", "date", "time")
 _UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__")  # As pandas writes an index with no name.
+_MOST_PLACES = 12
 _UNIX_SECONDS = (9.4e8, 4.1e9)  # The years 2000 to 2099.
 
 
@@ -61,6 +54,7 @@ class Table:
     has_header: bool
     delimiter: str | None
     counted_in: str = "line"  # A Parquet file has rows.
+    notes: Notes = field(default_factory=Notes, compare=False)  # For what is assumed in reading its columns.
 
     def __post_init__(self) -> None:
         self.columns = {name: Cells.of(cells) for name, cells in self.columns.items()}
@@ -71,6 +65,16 @@ class Table:
     def where(self, row: int) -> str:
         """The place of a row, to begin an error message with."""
         return f"{self.path}, {self.counted_in} {self.lines[row]}"
+
+    def places(self, rows: Sequence[int] | Ints) -> str:
+        """Some rows, for a note: "lines 4, 9 and 30 more"."""
+        more = f" and {len(rows) - _MOST_PLACES:,} more" if len(rows) > _MOST_PLACES else ""
+        numbers = ", ".join(str(self.lines[row]) for row in rows[:_MOST_PLACES])
+        return f"{self.counted_in}{'s' * (len(rows) > 1)} {numbers}{more}"
+
+    def note(self, sentence: str) -> None:
+        """Of the file as a whole. It is told once, however often it is added."""
+        self.notes.add(sentence.replace("{", "{{").replace("}", "}}"), self.path)
 
     def find(self, *names: str) -> str | None:
         """The column that has the first of these names, in any spelling, with or without a "(unit)"."""
@@ -141,36 +145,21 @@ class Table:
 
     def readable_times(self, column: str, order: DateOrder | None = None, zone: tzinfo = UTC) -> Floats:
         """As `times`, with NaN where a cell is no date."""
-        cells = self.cells(column)
-        if self.holds_numbers(column):
-            numbers = cells.converted(
-                lambda words: parse_cells([own.replace(",", ".") for own in words], ".")["value"], _as_floats
-            )
-            known = numbers[numbers > 0]
-            if len(known) and are_serial_days(known):
-                numbers[numbers <= 0] = np.nan
-                numbers[numbers > 0] = from_serial_days(known, zone)
-                return numbers
-            if len(known) and known.min() > 1e8 and len(known) == np.count_nonzero(~np.isnan(numbers)):
-                seconds = from_epochs(numbers)
-                others = np.flatnonzero(np.isnan(numbers))
-                seconds[others] = parse_instants(cells.at(others), zone, order)
-                return seconds
-        if order is None and any(map(needs_date_order, cells.sample)):
-            order = date_order(cells.words())
-        seconds = cells.converted(
-            lambda words: parse_instants(words, zone, order),
-            lambda block: _as_floats(block) if block.is_time else parse_instants(block.texts(), zone),
-        )
-        unread = np.flatnonzero(np.isnan(seconds))
-        for row, cell in zip(unread.tolist(), cells.at(unread), strict=True):
-            if order is None and needs_date_order(cell):
-                if settled := date_order(cells.words()):
-                    return self.readable_times(column, settled, zone)
-                raise self.bad_cell(
-                    column, row, "may have the day or the month first. Pass --date-order dmy or mdy"
+        try:
+            dates = read_dates(self.cells(column), order, zone, holds_numbers=self.holds_numbers(column))
+        except DateError as error:
+            raise self.bad_cell(column, error.row, error.problem) from None
+        if len(rows := dates.serial_rows):
+            if len(rows) == len(self):
+                self.note(f"column '{column}' is read as a spreadsheet's day numbers.")
+            else:
+                self.note(
+                    f"the numbers in column '{column}' are read as a spreadsheet's day numbers, such as "
+                    f"{self.columns[column][rows[0]]} for {format_instant(dates.seconds[rows[0]])}: {self.places(rows)}."
                 )
-        return seconds
+        if dates.orders:
+            self.note(f"the dates in column '{column}' are read in two orders: {dates.orders}.")
+        return dates.seconds
 
     def not_a_date(self, column: str, row: int) -> InputError:
         return self.bad_cell(column, row, "is not a date. Write it like 2026-01-05 or 2026-01-05T06:00:00Z")
@@ -218,7 +207,8 @@ def read_table(path: Path, notes: Notes | None = None) -> Table:
     if notes is None:
         own_notes.tell()
     counted_in = "row" if is_parquet else "line"
-    return Table(path, _named(body, path), body.lines, body.header is not None, body.delimiter, counted_in)
+    has_header = body.header is not None
+    return Table(path, _named(body, path), body.lines, has_header, body.delimiter, counted_in, own_notes)
 
 
 def holds_dates(cells: Cells, *, or_unix: bool = False) -> bool:
@@ -237,10 +227,6 @@ def holds_dates(cells: Cells, *, or_unix: bool = False) -> bool:
 def _filled(cells: Cells) -> list[str]:
     filled = [cell for cell in cells.sample if not is_missing(cell)]
     return filled or list(islice((cell for cell in cells.words() if not is_missing(cell)), 200))
-
-
-def _as_floats(block: Block) -> Floats:
-    return np.asarray(block.content, dtype=np.float64)
 
 
 def _named(body: Body, path: Path) -> dict[str, Cells]:

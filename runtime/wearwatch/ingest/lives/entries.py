@@ -1,7 +1,5 @@
 """The entries of the logs, by the telemetry's own names for its assets and on its own clock."""
 
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -15,6 +13,7 @@ from wearwatch.ingest.event_logs import read_log_files, rows_in_unit
 from wearwatch.ingest.event_rows import ONLY_ASSET, Entry, Row
 from wearwatch.ingest.histories import Histories, natural_order
 from wearwatch.ingest.lives.rules import JoinRules
+from wearwatch.ingest.names import name_key
 from wearwatch.ingest.times import format_instant
 from wearwatch.units import DAY
 
@@ -96,12 +95,6 @@ def concerns(logged: Logged, component: str | None) -> bool:
     """A new machine has new parts. Its failure or its PM says nothing of any one of them."""
     is_of_all = logged.component is None and logged.entry in (Entry.START, Entry.REPLACED, Entry.END)
     return logged.component == component or is_of_all
-
-
-def name_key(name: str) -> tuple[str, ...]:
-    """What two systems' spellings of a name share: 7, 007 and 7.0, or "Pump-01" and "pump 1"."""
-    whole = re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", name).strip().rstrip("."))
-    return tuple(part.lstrip("0") or "0" for part in re.findall(r"\d+|[^\d\s_-]+", whole.casefold()))
 
 
 def _match_assets(rows: list[Row], known: list[str], notes: list[str]) -> dict[str, str]:
