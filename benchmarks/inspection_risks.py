@@ -1,6 +1,6 @@
 """The risk that an inspection plan states where units differ: against the closed form, and against measured units.
 
-Run as `python -m benchmarks.inspection_risks`, or name a part: simulated, measured, costs. Each takes a CPU-minute or two.
+Run as `python -m benchmarks.inspection_risks`, or name a part: simulated, measured, costs. All take 3 CPU-minutes.
 """
 
 import sys

@@ -95,12 +95,14 @@ def _likeliest(terms: Callable[[Floats], Floats], start: Floats, names: list[str
     def loss(logs: Floats) -> float:
         return -float(terms(logs).mean())
 
-    # A fit with a spread is made many times over, and its last digits do not matter.
-    slopes, tolerance = ("2-point", 1e-9) if "pace_spread" in names else ("3-point", 1e-13)
-    options = {"ftol": tolerance, "gtol": 1e-7}
+    # A fit with a spread is made many times over, and rounding hides its last digits.
+    is_rough = "pace_spread" in names
+    options = {"ftol": 1e-10, "eps": 1e-6} if is_rough else {"ftol": 1e-13, "gtol": 1e-7}
+    slopes = None if is_rough else "3-point"
     found = optimize.minimize(loss, start, method="L-BFGS-B", jac=slopes, bounds=bounds, options=options)
-    if not np.abs(found.jac[:2]).max() < 1e-3:
-        options = {"xatol": 1e-7, "fatol": 1e-11, "maxiter": 3_000}
+    if not np.abs(found.jac[:2]).max() < (1e-2 if is_rough else 1e-3):
+        options = {"xatol": 1e-3, "fatol": 1e-7} if is_rough else {"xatol": 1e-7, "fatol": 1e-11}
+        options["maxfev"] = 2_000
         simplex = optimize.minimize(loss, start, method="Nelder-Mead", bounds=bounds, options=options)
         found = found if found.fun < simplex.fun else simplex
     return np.asarray(found.x)

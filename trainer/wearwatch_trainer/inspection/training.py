@@ -13,7 +13,6 @@ from torch.nn.functional import smooth_l1_loss
 
 from wearwatch.arrays import Floats
 from wearwatch.bundle import Bundle, Graph, ModelInput, Training, hash_files
-from wearwatch.bundle.manifest import FORMAT_VERSION
 from wearwatch.decisions.inspection.network import GRAPH_FILE, graph_inputs, inputs_of, part_inputs
 from wearwatch.decisions.inspection.solver import solve
 from wearwatch.decisions.inspection.spec import SPEC_FILE, Spec, read_spec
@@ -182,5 +181,5 @@ def _write(
         training=training,
         metrics=metrics,
         # An older daemon would pass over the spread between units, and understate every risk.
-        format_version=FORMAT_VERSION if isinstance(network, PartsNetwork) else 1,
+        format_version=4 if isinstance(network, PartsNetwork) else 1,
     )
