@@ -26,7 +26,12 @@ class Setup:
         return cls(config, config.broker.address(), config.router(), load_groups(config, models))
 
     def new_engine(self, states: Mapping[str, AssetState]) -> Engine:
-        return Engine(self.groups, states, follow_calendar=self.config.clock == "wall")
+        return Engine(
+            self.groups,
+            states,
+            follow_calendar=self.config.clock == "wall",
+            zone=self.config.input.time_zone(),
+        )
 
     def new_dialer(self, daemon_id: str) -> Dialer:
         return dialer_for(self.config, self.broker, daemon_id)

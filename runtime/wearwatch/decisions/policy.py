@@ -60,6 +60,7 @@ class SamplingPolicy(msgspec.Struct, frozen=True, kw_only=True):
     min_step: NotNegative = 0.0  # Of age between two samples. What comes sooner is passed over.
     join_seconds: NotNegative = 1.0  # Readings within this time make one sample.
     hold_seconds: Positive = 3_600.0  # A sensor that is silent for longer counts as missing.
+    counter_wraps_at: Positive | None = None  # The sent age starts again from 0 here, as at 65536.
 
     def __post_init__(self) -> None:
         if self.age == "count" and self.min_step > 1:

@@ -5,7 +5,6 @@ import math
 import msgspec
 
 from wearwatch.decisions.policy import SamplingPolicy
-from wearwatch.engine.ordering import is_older
 from wearwatch.engine.rejections import Cause, Refusal
 from wearwatch.engine.state import AssetState, Scan
 from wearwatch.ingest.inputs import Sample
@@ -17,7 +16,6 @@ NO_AGE = (
     "The sample has no 'age' (or 'cycle'), the usage since new. Send it, or have it worked out: under "
     '[group.sampling], set age = "count" or "elapsed".'
 )
-_LATE_TO_FOLLOW_THE_CLOCK = 3
 
 
 def begins_next_scan(scan: Scan, readings: Readings, policy: SamplingPolicy, now: float | None) -> bool:
@@ -45,6 +43,7 @@ def join(state: AssetState, readings: Readings, policy: SamplingPolicy, now: flo
         scan.began_at, scan.ts, scan.due_at = at, None, None if now is None else now + policy.join_seconds
     if readings.ts is not None:
         scan.ts = max(readings.ts, scan.ts or readings.ts)
+        scan.read_at |= dict.fromkeys(readings.values, readings.ts)
     scan.source = readings.source
     scan.values |= readings.values
     scan.changed += readings.values
@@ -78,7 +77,7 @@ def as_sample(
     values, order = dict(readings.values), state.order
     age = values.pop(AGE, None)
     if age is None and usual_step and policy.age == "sent":
-        _refuse_old(state, readings, refuse_late=True)
+        _refuse_repeat(state, readings)
         has_times = readings.ts is not None and order.last_ts is not None
         step = ((readings.ts or 0.0) - (order.last_ts or 0.0)) / (seconds_per(unit) or math.inf) * has_times
         age = (state.age or 0.0) + (step if step > 0 else max(usual_step, policy.min_step))
@@ -109,7 +108,7 @@ def _age_by_rule(
 ) -> float:
     if policy.age == "sent":
         raise Refusal(Cause.REFUSED, NO_AGE)
-    _refuse_old(state, readings, refuse_late=policy.age == "count")
+    _refuse_repeat(state, readings)
     at = _time_of(readings, now)
     if state.age_anchor is None:
         state.age_anchor, state.age_is_guessed = (
@@ -127,14 +126,10 @@ def _age_by_rule(
     return age
 
 
-def _refuse_old(state: AssetState, readings: Readings, *, refuse_late: bool) -> None:
+def _refuse_repeat(state: AssetState, readings: Readings) -> None:
     is_repeated = readings.ts is not None and readings.ts == state.order.last_ts
     if is_repeated or (readings.retained and state.sampled_at is not None):
         raise Refusal(Cause.REPEATED, "The sample has counted already.")
-    if refuse_late and is_older(state.order, readings.ts):
-        state.order.late_in_a_row += 1
-        if state.order.late_in_a_row < _LATE_TO_FOLLOW_THE_CLOCK:
-            raise Refusal(Cause.LATE, "The sample is older than the last one.")
 
 
 def _time_of(readings: Readings, now: float | None) -> float:

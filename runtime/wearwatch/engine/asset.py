@@ -28,7 +28,7 @@ _NOTICE_SAMPLES = 30
 _ONLY_MAINTENANCE = {AlertKind.MAINTENANCE_DUE}
 _FALLS = {
     Behind.NEW_LIFE: "with no 'replaced' event. The asset was probably replaced, or its counter was reset",
-    Behind.SET_BACK: "and went on from there. Its counter was probably set back",
+    Behind.SET_BACK: "and went on from there. Its counter was probably set back, or wraps (see counter_wraps_at)",
     Behind.CORRECTION: "and went on from there. The higher age was probably wrong, or came out of turn",
 }
 
@@ -112,10 +112,7 @@ class Asset:
         """Take the life's next sample. A time after `latest_ts` is taken for a wrong clock."""
         state = self.state
         is_first = state.order.last_age is None
-        if state.notice:
-            state.notice.samples_left -= 1
-            if state.notice.samples_left <= 0:
-                state.notice = None
+        self.outlive_notice()
         if sample.ts is not None and sample.ts > latest_ts:
             self._advance_to((sample,), estimate, now)
             self.flag_future(sample.ts)
@@ -131,7 +128,8 @@ class Asset:
         """For readings that make no sample: they show that the sensors are alive, and whether the machine runs."""
         state = self.state
         was_doubted = state.stale or state.silent or state.order.late_in_a_row
-        state.stopped, state.sampled_at, state.order.late_in_a_row = not runs, now, 0
+        state.stopped, state.sampled_at = not runs, now
+        state.order.late_in_a_row, state.order.behind_since = 0, None
         state.stale = state.silent = False
         self.note_time(ts)
         return self.settle(now) if was_doubted else []
@@ -158,6 +156,8 @@ class Asset:
         else:
             state.earlier_lives += (last_age - fallen[0].age) * (verdict is Behind.SET_BACK)
             self.forget_samples()
+        if state.closed_ts and (times := [own.ts for own in fallen if own.ts]):
+            state.closed_ts = min(state.closed_ts, *times)
         self.flag(
             "age",
             f"The age fell from {last_age:g} to {fallen[0].age:g} {_FALLS[verdict]}; it is judged afresh.",
@@ -173,8 +173,9 @@ class Asset:
 
     def forget_samples(self) -> None:
         """A detector goes on: starting afresh on a faulty asset, it would take the fault for normal."""
-        self.state.order = SampleOrder()
-        self.state.forget_prognosis()
+        state = self.state
+        state.closed_ts, state.order = state.order.last_ts or state.closed_ts, SampleOrder()
+        state.forget_prognosis()
 
     def note_time(self, ts: float | None) -> None:
         if ts is not None and (self.state.ts is None or ts > self.state.ts):
@@ -182,6 +183,11 @@ class Asset:
 
     def flag(self, subject: str, message: str, samples: int = _NOTICE_SAMPLES) -> None:
         self.state.notice = Notice(subject, message, samples)
+
+    def outlive_notice(self) -> None:
+        if notice := self.state.notice:
+            notice.samples_left -= 1
+            self.state.notice = notice if notice.samples_left > 0 else None
 
     def flag_future(self, ts: float) -> None:
         self.flag("time", f"A sample is dated {format_instant(ts)}, in the future. Set the sender's clock.")

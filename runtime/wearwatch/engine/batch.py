@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from operator import attrgetter, itemgetter
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from wearwatch.engine.rejections import Cause, Rejection
 from wearwatch.engine.state import Estimate
@@ -11,6 +11,12 @@ from wearwatch.ingest.inputs import Event
 from wearwatch.messages import Alert, Health
 
 Step: TypeAlias = tuple[int, Health, Estimate | None]
+
+
+class UnsetClock(NamedTuple):
+    """It goes before an input whose time was taken away."""
+
+    ts: float
 
 
 @dataclass

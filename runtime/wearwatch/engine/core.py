@@ -3,10 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
+from datetime import UTC, tzinfo
 
 from wearwatch.engine import machines, timers
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.batch import Batch, Outputs
+from wearwatch.engine.clocks import Clocks, knows_the_date
 from wearwatch.engine.components import component_asset
 from wearwatch.engine.forecast import reconsider
 from wearwatch.engine.groups import Group
@@ -29,7 +31,8 @@ class Engine:
     """The same inputs give the same outputs, however they are split into batches.
 
     `states` are those of an earlier engine. With `follow_calendar`, the `now` given to `process` also
-    brings due dates on, and shows up times that lie in the future.
+    brings due dates on, and shows up times that lie in the future. `zone` is that of the inputs'
+    local times.
     """
 
     def __init__(
@@ -38,9 +41,10 @@ class Engine:
         states: Mapping[str, AssetState] | None = None,
         *,
         follow_calendar: bool = True,
+        zone: tzinfo = UTC,
     ) -> None:
         self.groups = tuple(groups)
-        self._follow_calendar = follow_calendar
+        self._follow_calendar, self._zone = follow_calendar, zone
         self._reads_waveforms = any(own.analyser for own in self.groups)
         self._assets: dict[str, Asset] = {}
         self._timers = timers.Timers()
@@ -87,6 +91,7 @@ class Engine:
         batch = Batch(now, now + _CLOCK_TOLERANCE_SECONDS if now and has_calendar else math.inf, each_sample)
         queues = self._queues(inputs, batch)
         changed = list(queues)
+        Clocks(self._zone, knows_the_date(now, batch.latest_ts)).put_right(queues)
         if self._reads_waveforms:
             derive_readings(queues, now)
         wholes = [own for own in changed if own.components] if each_sample else []

@@ -38,6 +38,8 @@ def take_event(asset: Asset, event: Event, now: float | None) -> tuple[list[Aler
         state.age = None
     state.age = None if age is None else max(age, state.age or 0.0)
     asset.note_time(ts)
+    if not asset.group.reads_sensors:
+        asset.outlive_notice()
     changes = _act_on(asset, event, age, now)
     if event.starts_new_life or (event.age is not None and event.age == state.age):
         assembly.note_true_age(state, state.age or 0.0, event.ts)

@@ -38,6 +38,8 @@ class HourMeter:
             return max(now or 0.0, -math.inf if last is None else last + _LEAST_STEP)
         if last is not None and readings.ts < last:
             raise Refusal(Cause.LATE, "The sample is older than the last one.")
+        if readings.ts < (self._state.born_at or -math.inf):
+            raise Refusal(Cause.LATE, "The sample is from before the asset was replaced.")
         return readings.ts
 
     def ends_span(self, ts: float) -> bool:

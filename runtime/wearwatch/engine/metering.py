@@ -4,9 +4,9 @@ import math
 from collections import deque
 from typing import TypeAlias
 
-from wearwatch.engine import ordering
+from wearwatch.engine import backfill, ordering
 from wearwatch.engine.asset import Asset
-from wearwatch.engine.batch import Batch
+from wearwatch.engine.batch import Batch, UnsetClock
 from wearwatch.engine.diagnosis import Report
 from wearwatch.engine.health import health_of
 from wearwatch.engine.intake import HourMeter
@@ -16,7 +16,8 @@ from wearwatch.ingest.inputs import Event, Input, Sample
 from wearwatch.ingest.readings import AGE, Readings
 
 # None stands for the end of the time for joining or averaging readings.
-Queue: TypeAlias = deque[tuple[int, Input | Report | None]]
+Queued: TypeAlias = Input | Report | UnsetClock | None
+Queue: TypeAlias = deque[tuple[int, Queued]]
 
 
 def metered_run(asset: Asset, meter: HourMeter, queue: Queue, batch: Batch) -> Run | None:
@@ -57,7 +58,8 @@ def _take_counted(meter: HourMeter, position: int, readings: Readings, run: Run,
     except Refusal as refusal:
         if run.samples:
             return False
-        state.order.late_in_a_row += refusal.cause is Cause.LATE
+        if refusal.cause is Cause.LATE:
+            backfill.late(state, batch.now, str(refusal))
         batch.reject(position, refusal.cause, str(refusal))
         batch.add(position, asset.settle(batch.now))
         return True

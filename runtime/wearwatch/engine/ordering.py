@@ -41,8 +41,8 @@ def is_next(order: SampleOrder, sample: Sample) -> bool:
 def accept(order: SampleOrder, samples: Sequence[Sample]) -> None:
     """Marks are kept of the first samples, and of others spread evenly over the whole life."""
     order.last_age, order.repeats_left, order.late_in_a_row = samples[-1].age, 0, 0
-    if order.fallen:
-        order.fallen = []
+    if order.fallen or order.behind_since is not None:
+        order.fallen, order.behind_since = [], None
     index = first = order.count
     order.count += len(samples)
     while (index := index if index < _FIRST_MARKS else index + -index % order.stride) < order.count:
@@ -53,17 +53,16 @@ def accept(order: SampleOrder, samples: Sequence[Sample]) -> None:
             order.stride *= 2
 
 
-def judge_behind(order: SampleOrder, sample: Sample) -> Behind:
-    """A publisher that sends its history again looks like a new life, except that its samples are known."""
-    if _is_repeat(order, sample):
-        return Behind.REPEAT
+def judge_behind(order: SampleOrder, sample: Sample, has_lasted: bool = True) -> Behind:
+    """For a sample that no time shows to be late. Unless it `has_lasted`, a run of them may be a burst of backfill."""
     if not (order.fallen and sample.age > order.fallen[-1].age):
         order.fallen = []
     order.fallen.append(msgspec.structs.replace(sample, waveforms=None))
     order.late_in_a_row += 1
     verdict, proof = _meaning_of(order, order.fallen[0])
-    if len(order.fallen) >= proof:
+    if len(order.fallen) >= proof and (has_lasted or proof == _PLAIN_PROOF):
         return verdict
+    del order.fallen[1:-_LONG_PROOF]
     return Behind.UNDECIDED if proof == _PLAIN_PROOF else Behind.LATE
 
 
@@ -88,7 +87,8 @@ def remember(keys: dict[str, list[str]], item: Event | Command) -> None:
     keys[sort] = [*(own for own in keys.get(sort, ()) if own != key), key][-most:]
 
 
-def _is_repeat(order: SampleOrder, sample: Sample) -> bool:
+def is_repeat(order: SampleOrder, sample: Sample) -> bool:
+    """A publisher that sends its history again looks like a new life, except that its samples are known."""
     if _mark(sample) in order.marks:
         order.repeats_left, order.late_in_a_row, order.fallen = order.stride, 0, []
     elif order.repeats_left and sample.age > order.repeated_age:

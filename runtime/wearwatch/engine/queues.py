@@ -1,19 +1,21 @@
 """One asset's inputs in a batch: whatever is not its next sample is dealt with here, in order."""
 
+import math
+
 import msgspec
 
-from wearwatch.engine import assembly, diagnosis, ordering
+from wearwatch.engine import assembly, backfill, counters, diagnosis, ordering
 from wearwatch.engine.asset import Asset
-from wearwatch.engine.batch import Batch
+from wearwatch.engine.batch import Batch, UnsetClock
 from wearwatch.engine.diagnosis import Report
 from wearwatch.engine.events import take_event
-from wearwatch.engine.metering import Queue, metered_run
+from wearwatch.engine.metering import Queue, Queued, metered_run
 from wearwatch.engine.ordering import Behind
 from wearwatch.engine.rejections import Cause, Refusal
 from wearwatch.engine.runs import Run, fail
 from wearwatch.errors import InputError
 from wearwatch.ingest.commands import Command
-from wearwatch.ingest.inputs import Event, EventType, Input, Sample
+from wearwatch.ingest.inputs import Event, EventType, Sample
 from wearwatch.ingest.readings import AGE, Offline, Readings
 from wearwatch.ingest.times import format_instant
 
@@ -29,16 +31,21 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
         if not queue:
             break
         position, item = queue.popleft()
-        is_joining = state.scan and state.scan.changed
+        is_joining, began = state.scan and state.scan.changed, backfill.life_began(state)
+        if type(item) is Sample and state.age and item.age < state.age and not is_joining:
+            item = counters.unwrapped(asset, item)
         # The broker may still hold the last sample of an earlier life.
         if (
             type(item) is Sample
             and ordering.is_next(state.order, item)
+            and not backfill.is_of_earlier_life(state, item.ts, item.age)
             and not (is_joining or (item.retained and state.replaced_at is not None))
         ):
             run = Run(asset, [position], [item])
             while queue and type(following := queue[0][1]) is Sample and following.age > item.age:
-                if asset.meter and not asset.meter.runs(following.values):
+                if (following.ts or began) < began or (
+                    asset.meter and not asset.meter.runs(following.values)
+                ):
                     break
                 item = following
                 run.positions.append(queue.popleft()[0])
@@ -48,6 +55,8 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
             _take_other(asset, position, item, queue, batch)
         except Refusal as refusal:
             batch.reject(position, refusal.cause, str(refusal))
+            if refusal.cause is Cause.LATE:
+                batch.add(position, asset.settle(batch.now))
         except InputError as error:
             batch.reject(position, Cause.REFUSED, str(error))
         except Exception as error:
@@ -55,12 +64,17 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
     return None
 
 
-def _take_other(asset: Asset, position: int, item: Input | Report | None, queue: Queue, batch: Batch) -> None:
+def _take_other(asset: Asset, position: int, item: Queued, queue: Queue, batch: Batch) -> None:
     scan, policy = asset.state.scan, asset.group.policy.sampling
     if isinstance(item, Offline) and not (scan and scan.source == item.source):
         return
     if isinstance(item, Command):
         _take_command(asset, position, item, batch)
+    elif isinstance(item, UnsetClock):
+        asset.flag(
+            "time",
+            f"A message is dated {format_instant(item.ts)}, as by a clock that was never set. Set the sender's clock.",
+        )
     elif isinstance(item, Report):
         _take_report(asset, position, item, batch)
     elif (
@@ -81,7 +95,7 @@ def _take_other(asset: Asset, position: int, item: Input | Report | None, queue:
     elif isinstance(item, Sample):
         _take_behind(asset, position, item, queue, batch)
     elif isinstance(item, Event):
-        _take_event(asset, position, item, batch)
+        _take_event(asset, position, counters.unwrapped(asset, item), batch)
     elif item is not None:
         assembly.forget_values(asset.state)
         asset.state.stale = asset.group.reads_sensors
@@ -130,8 +144,13 @@ def _take_readings(asset: Asset, position: int, readings: Readings, queue: Queue
         readings = msgspec.structs.replace(readings, ts=None)
         if group.policy.sampling.age == "elapsed" or group.counts_age:
             raise Refusal(Cause.REFUSED, "The sample is dated in the future, so its age is not known.")
+    backfill.refuse_earlier_life(
+        state, readings.ts, readings.values.get(AGE, 0.0 if readings.on_change else None), batch
+    )
+    if not readings.on_change and AGE not in readings.values:
+        backfill.refuse_if_before(state, readings.ts, state.order.last_ts, batch)
     if readings.on_change:
-        assembly.join(state, readings, group.policy.sampling, batch.now)
+        assembly.join(state, _less_older(asset, readings, batch), group.policy.sampling, batch.now)
         if not group.policy.sampling.join_seconds:
             queue.appendleft((position, None))
     elif AGE not in readings.values and _needs_age(asset):
@@ -145,18 +164,38 @@ def _take_readings(asset: Asset, position: int, readings: Readings, queue: Queue
         queue.appendleft((position, sample))
 
 
+def _less_older(asset: Asset, readings: Readings, batch: Batch) -> Readings:
+    """An old value must not be held in place of its sensor's newer one."""
+    known = asset.state.scan.read_at if asset.state.scan else {}
+    values = {
+        name: own
+        for name, own in readings.values.items()
+        if known.get(name, -math.inf) <= (readings.ts or math.inf)
+    }
+    if values or not readings.values:
+        return msgspec.structs.replace(readings, values=values)
+    backfill.refuse_if_before(asset.state, readings.ts, max(known[name] for name in readings.values), batch)
+    return readings
+
+
 def _take_behind(asset: Asset, position: int, sample: Sample, queue: Queue, batch: Batch) -> None:
-    verdict = Behind.REPEAT if sample.retained else ordering.judge_behind(asset.state.order, sample)
-    if verdict is Behind.REPEAT:
+    state = asset.state
+    if sample.retained or ordering.is_repeat(state.order, sample):
         raise Refusal(Cause.REPEATED, f"The sample at age {sample.age:g} has counted already.")
+    backfill.refuse_earlier_life(state, sample.ts, sample.age, batch)
+    if ordering.is_next(state.order, sample):  # Its life had been dated by a clock that was ahead.
+        queue.appendleft((position, sample))
+        return
+    backfill.refuse_if_before(state, sample.ts, state.order.last_ts, batch)
+    verdict = ordering.judge_behind(state.order, sample, backfill.has_lasted(state, batch.now))
     if verdict not in (Behind.LATE, Behind.UNDECIDED):
         queue.extendleft((position, early) for early in reversed(asset.follow_fall(verdict)))
         return
-    batch.add(position, asset.settle(batch.now))
     if verdict is Behind.LATE:
         raise Refusal(
-            Cause.LATE, f"The sample at age {sample.age:g} came after age {asset.state.order.last_age:g}."
+            Cause.LATE, f"The sample at age {sample.age:g} came after age {state.order.last_age:g}."
         )
+    batch.add(position, asset.settle(batch.now))
 
 
 def _take_event(asset: Asset, position: int, event: Event, batch: Batch) -> None:

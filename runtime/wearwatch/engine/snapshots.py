@@ -14,7 +14,7 @@ import msgspec
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.columns import readings_in
 from wearwatch.engine.diagnosis import Report
-from wearwatch.engine.metering import Queue
+from wearwatch.engine.metering import Queue, Queued
 from wearwatch.engine.state import Held
 from wearwatch.engine.waveform_models import Listener
 from wearwatch.ingest.inputs import Input, Sample
@@ -26,7 +26,7 @@ from wearwatch.signals.waveform import Flaw, FlawKind, Waveform
 log = logging.getLogger(__name__)
 
 _NO_WAVEFORM = Waveform(problem='it is no waveform. Send it like {"rate": 25600, "samples": [0.1, -0.2]}')
-_Entry = tuple[int, Input | Report | None, Snapshot | None]
+_Entry = tuple[int, Queued, Snapshot | None]
 
 
 def derive_readings(queues: Mapping[Asset, Queue], now: float | None) -> None:
@@ -70,9 +70,7 @@ def _analysed(analyser: Analyser, snapshots: Sequence[Snapshot]) -> list[Analysi
         ]
 
 
-def _entry(
-    asset: Asset, listener: Listener, position: int, item: Input | Report | None, now: float | None
-) -> _Entry:
+def _entry(asset: Asset, listener: Listener, position: int, item: Queued, now: float | None) -> _Entry:
     if not isinstance(item, Sample | Readings):
         return position, item, None
     at = (now or 0.0) if item.ts is None else item.ts

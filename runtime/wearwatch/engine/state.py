@@ -121,6 +121,7 @@ class SampleOrder(msgspec.Struct, omit_defaults=True):
     repeats_left: int = 0  # So many more samples above `repeated_age` are taken for a history sent again.
     repeated_age: float = 0.0
     late_in_a_row: int = 0
+    behind_since: float | None = None  # By the daemon's clock: since when no sample has counted.
     fallen: list[Sample] = []  # Below `last_age`, and rising.
 
 
@@ -129,6 +130,7 @@ class Scan(msgspec.Struct):
 
     values: dict[str, float] = {}
     good_until: dict[str, float] = {}
+    read_at: dict[str, float] = {}  # Of the values that came with a time.
     source: str = ""
     changed: list[str] = []  # Since the last sample. The rest is about these.
     began_at: float = 0.0  # By the data's time, or else the daemon's.
@@ -147,6 +149,14 @@ class Tally(msgspec.Struct, omit_defaults=True):
     sums: dict[str, tuple[float, int]] = {}  # With their counts.
     last: tuple[float, float | None] | None = None  # The age and time of the last reading in `sums`.
     due_at: float | None = None  # When the daemon's clock makes a sample of them.
+
+
+class LocalTime(NamedTuple):
+    """Of the last sample, where times may come in a zone that repeats an hour."""
+
+    ts: float
+    step: float
+    mark: int  # Its checksum, within that hour.
 
 
 class Held(NamedTuple):
@@ -202,6 +212,9 @@ class AssetState(msgspec.Struct, omit_defaults=True):
     tally: Tally | None = None
     stopped: bool = False
     part_of: tuple[str, str] | None = None  # The machine, and this component's name in it.
+    closed_ts: float | None = None  # Of the last sample of an earlier life or counter.
+    wraps_at: float | None = None  # Where its counter was seen to wrap.
+    local_time: LocalTime | None = None
     held: dict[str, Held] = {}
     findings: dict[str, StandingFinding] = {}  # This and the flaws are by channel.
     flaws: dict[str, StandingFlaw] = {}

@@ -48,10 +48,10 @@ def test_counting_samples_skips_repeats_and_late_ones_and_starts_again_at_a_repl
     assert engine.health("a").age == 1
 
 
-def test_counting_goes_on_after_a_time_that_was_hours_ahead():
+def test_the_backfill_of_an_outage_is_not_counted_after_the_sample_that_ended_it():
     engine = gauge_engine(by(age="count", starts_new=True))
-    engine.process([at(1), at(13), *(at(hours, 300.0 - hours) for hours in range(2, 10))])
-    assert (engine.health("a").age, engine.health("a").status) == (8, "ok")
+    outputs = engine.process([at(1), at(13), *(at(hours, 300.0 - hours) for hours in range(2, 10))])
+    assert (engine.health("a").age, [own.cause for own in outputs.rejections]) == (2, [Cause.LATE] * 8)
 
 
 def test_elapsed_time_counts_from_the_event_that_told_the_age():
