@@ -13,9 +13,10 @@ from wearwatch.ingest.histories import Histories, Layout
 from wearwatch.ingest.intake import Intake
 from wearwatch.ingest.lives import Export, JoinRules, read_export
 from wearwatch.ingest.lives.cutting import cut_lives, intake_for
-from wearwatch.ingest.lives.entries import chosen_components, name_key
+from wearwatch.ingest.lives.entries import chosen_components
 from wearwatch.ingest.lives.fleets import read_prepared, with_failures_checked
 from wearwatch.ingest.lives.records import Fleet
+from wearwatch.ingest.names import name_key
 from wearwatch.kinds import Components
 
 log = logging.getLogger(__name__)

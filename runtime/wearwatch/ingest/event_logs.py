@@ -9,8 +9,11 @@ import numpy as np
 
 from wearwatch.arrays import Floats, Ints
 from wearwatch.errors import InputError, excerpt, suggestion
+from wearwatch.formatting import listed
 from wearwatch.ingest.event_rows import Entry, LogFile, LogLayout, Row, read_log_file
 from wearwatch.ingest.histories import natural_order
+from wearwatch.ingest.logs.assets import check_ends, with_one_spelling
+from wearwatch.ingest.logs.repeats import Seen
 from wearwatch.ingest.times import format_instant, parse_instant
 from wearwatch.units import conversion_factor, seconds_per
 
@@ -79,6 +82,8 @@ def read_event_log(
     layout = layout or LogLayout()
     files = read_log_files(paths, layout)
     notes = [note for file in files for note in file.notes]
+    files = with_one_spelling(files, notes)
+    check_ends(files, notes)
     if files[0].is_dated:
         unit = layout.time_unit or usual_unit or "day"
         log = _dated_log(files, layout, unit, [*notes])
@@ -99,6 +104,7 @@ def read_event_log(
         records += [
             _record(asset, name, part, (0.0, start or 0.0, last), 1.0, is_open) for name, part in parts
         ]
+    _note_uncounted(rows, records, notes)
     return EventLog(tuple(records), unit, notes=tuple(notes))
 
 
@@ -106,8 +112,13 @@ def read_log_files(paths: Sequence[Path], layout: LogLayout) -> list[LogFile]:
     """All by date, or all by age."""
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A file is given twice, which would double its failures. Give each file once.")
-    files = [read_log_file(path, layout) for path in paths]
+    seen: Seen = set()
+    files = [read_log_file(path, layout, seen) for path in paths]
+    if not any(file.rows for file in files):
+        raise InputError(f"{paths[0]} has only work that has not been done. Export the closed orders too.")
     if len({file.is_dated for file in files}) > 1:
+        if not layout.by_date:
+            return read_log_files(paths, replace(layout, by_date=True))
         raise InputError(
             f"Some files have dates and others ages. Name columns of one kind with {layout.time_option}."
         )
@@ -176,6 +187,7 @@ def _dated_log(files: list[LogFile], layout: LogLayout, unit: str, notes: list[s
             is_known = any(row.entry is Entry.REPLACED and row.when <= watched for row in part)
             assumed_new += new is None and not is_known
             records.append(_record(asset, name, part, span, seconds, False))
+    _note_uncounted(rows, records, notes)
     if layout.own_periods:
         notes.append("Each asset counts as new at its first entry, and as watched until its last.")
         return EventLog(tuple(records), unit, True, assumed_new, tuple(notes))
@@ -189,6 +201,16 @@ def _dated_log(files: list[LogFile], layout: LogLayout, unit: str, notes: list[s
             f"as new on {format_instant(min(first, since))}."
         )
     return EventLog(tuple(records), unit, True, assumed_new, tuple(notes), tuple(silent))
+
+
+def _note_uncounted(rows: list[Row], records: list[Record], notes: list[str]) -> None:
+    counted = {own.places[row] for own in records for row in np.flatnonzero(own.ages > own.start)}
+    lost = dict.fromkeys(row.place for row in rows if row.entry is Entry.FAILURE and row.place not in counted)
+    if lost:
+        notes.append(
+            f"{len(lost):,} row(s) of failures are not counted, as they are at the very start of the period in which "
+            f"their asset was watched, or outside it: {listed(list(lost), 3)}."
+        )
 
 
 def _is_silent(own: list[Row], since: float | None, until: float | None) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from wearwatch.arrays import Bools, Floats
 from wearwatch.errors import InputError, suggestion
 from wearwatch.ingest.histories import ASSET_COLUMNS, Histories, History, asset_names
+from wearwatch.ingest.names import as_known
 from wearwatch.ingest.tables import Table, column_key, read_table
 from wearwatch.ingest.times import DateOrder
 from wearwatch.units import DAY
@@ -58,6 +59,7 @@ def read_periods(path: Path, histories: Histories, order: DateOrder | None = Non
     starts, ends = (
         table.times(own, order) if is_dated else table.numbers(own, required=True) for own in (start, end)
     )
+    table.notes.tell()
     if is_dated and not (np.concatenate([starts, ends]) % DAY).any():
         ends = np.nextafter(ends + DAY, 0)  # A date with no time means the whole day.
     if (ends < starts).any():
@@ -84,7 +86,8 @@ def _owners(table: Table, histories: Histories) -> list[str | None]:
     column = table.find(histories.asset_column or "asset", *(own for own in ASSET_COLUMNS if own != "id"))
     if column is None:
         return [None] * len(table)
-    names, known = asset_names(table, column), [own.asset for own in histories.assets]
+    known = [own.asset for own in histories.assets]
+    names = as_known(asset_names(table, column), known)
     if not set(names) & set(known):
         raise InputError(
             f"{table.where(0)}: the data has no asset '{names[0]}'. {suggestion(names[0], known)}"

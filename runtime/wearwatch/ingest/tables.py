@@ -127,9 +127,8 @@ class Table:
         """The column's values, with NaN for blanks and words such as "n/a", unless `required`."""
         parsed = self.parsed(column)
         if (is_word := parsed["kind"] > Kind.MISSING).any():
-            raise self.bad_cell(
-                column, int(is_word.argmax()), "is not a number. Correct it or leave it blank"
-            )
+            fix = "delete the row" if required else "leave it blank"
+            raise self.bad_cell(column, int(is_word.argmax()), f"is not a number. Correct it or {fix}")
         if required and (is_blank := parsed["kind"] != Kind.NUMBER).any():
             raise self.bad_cell(
                 column, int(is_blank.argmax()), "must be a number. Fill it in or delete the row"
@@ -155,7 +154,8 @@ class Table:
             else:
                 self.note(
                     f"the numbers in column '{column}' are read as a spreadsheet's day numbers, such as "
-                    f"{self.columns[column][rows[0]]} for {format_instant(dates.seconds[rows[0]])}: {self.places(rows)}."
+                    f"{self.columns[column][rows[0]]} for {format_instant(dates.seconds[rows[0]])}: "
+                    f"{self.places(rows)}."
                 )
         if dates.orders:
             self.note(f"the dates in column '{column}' are read in two orders: {dates.orders}.")

@@ -7,6 +7,7 @@ import numpy as np
 from wearwatch.arrays import Floats
 from wearwatch.errors import InputError
 from wearwatch.ingest.histories import ASSET_COLUMNS, Histories, asset_names
+from wearwatch.ingest.names import as_known
 from wearwatch.ingest.tables import read_table
 
 
@@ -29,7 +30,7 @@ def read_truth(path: Path, histories: Histories) -> Floats:
             raise InputError(
                 f"{path} is not a truth file. Give one number a line, or columns 'asset' and 'rul'."
             )
-        names = asset_names(table, asset_column)
+        names = as_known(asset_names(table, asset_column), assets)
         by_asset = dict(zip(names, table.numbers(life_column, required=True), strict=True))
         if len(by_asset) < len(names):
             raise InputError(f"{path} names an asset twice. Give one row per asset, for its last sample.")

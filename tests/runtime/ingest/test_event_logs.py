@@ -127,7 +127,7 @@ def test_a_dated_asset_is_new_at_its_start_row(read):
         (CLEAN, {"meanings": {"x": "falure"}}, "Did you mean 'failure'"),
         ("unit,days,event,count\na,1,failure,1.5\n", {}, "whole number"),
         ("unit,days,event,restoration\na,1,pm,80\n", {}, "from 0 .* to 1"),
-        ("unit,date,event\na,46027.25,failure\n", {}, "a spreadsheet's day number"),
+        ("unit,date,event\na,460.25,failure\n", {}, "no date, nor a spreadsheet's day number"),
         ("unit,days\na,1\n", {}, "--means log=failure"),
         ("truck,days,event\na,1,failure\n", {}, "--asset-column"),
         ("unit,date,event\na,03/04/2026,failure\n", {}, "--date-order"),

@@ -1,5 +1,6 @@
 """`validate` and `export` for a PM model."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -167,7 +168,10 @@ def _read_log(evidence: Evidence, description: Description) -> EventLog:
         date_order=given.date_order,
         whole_asset=description.parts_count_as_pm,
     )
-    return part_for(description, read_event_log(evidence.data, layout))
+    log = read_event_log(evidence.data, layout)
+    for note in log.notes:
+        logging.getLogger(__name__).warning("%s", note)
+    return part_for(description, log)
 
 
 def _check_log(problem: Problem, log: EventLog) -> Findings:

@@ -13,6 +13,9 @@ from wearwatch.errors import InputError, excerpt, suggestion
 from wearwatch.evaluation.predictions import prognoser_of, read_for
 from wearwatch.ingest.event_rows import Entry, LogFile, LogLayout, Row, read_log_file
 from wearwatch.ingest.histories import Histories, History, Layout
+from wearwatch.ingest.lives.entries import on_clock_of
+from wearwatch.ingest.names import as_known, spellings_in_words
+from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.tables import column_key, read_table
 from wearwatch.kinds import load_model
 from wearwatch.sensors.contract import Prognoser, advance_runs
@@ -23,6 +26,8 @@ log = logging.getLogger(__name__)
 
 _FIRST_GUESS = 0.7
 _ROUNDS = 3
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ def pairs_from_files(
     group = Group([load_model(model)])
     histories = read_for(group, paths, layout)
     meanings = {word: event for word, _, event in (own.rpartition("=") for own in means)}
-    asset_column = layout.asset_column and read_table(events).find(layout.asset_column)
+    asset_column = layout.asset_column and read_table(events, Notes()).find(layout.asset_column)
     log_layout = LogLayout(asset_column or None, date_order=layout.date_order, meanings=meanings)
     return pairs_from(prognoser_of(group), histories, _read_repairs(events, histories, log_layout, component))
 
@@ -53,14 +58,23 @@ def _read_repairs(
     path: Path, histories: Histories, layout: LogLayout, component: str | None
 ) -> dict[str, list[Repair]]:
     """Each asset's repairs in order. A log by date is matched to the histories' own times."""
-    file, known = read_log_file(path, layout), {history.asset: history for history in histories.assets}
+    file = read_log_file(path, on_clock_of(histories, layout))
+    known = {history.asset: history for history in histories.assets}
+    logged = list(dict.fromkeys(row.asset for row in file.rows))
+    spelt = dict(zip(logged, as_known(logged, known), strict=True))
+    if respelt := [[name, own] for name, own in spelt.items() if name != own]:
+        file.notes.append(
+            f"Names that differ only in spelling are taken for one asset: {spellings_in_words(respelt)}."
+        )
+    for note in file.notes:
+        log.warning("%s", note)
     repairs: dict[str, list[Repair]] = {}
     failed: set[str] = set()
     named = {column_key(row.component): row.component for row in file.rows if row.component}
     if component and column_key(component) not in named:
         raise InputError(f"{path} names no component '{component}'. {suggestion(component, named.values())}")
     for row in sorted(file.rows, key=lambda row: (row.when, row.entry)):
-        asset = next(iter(known)) if len(known) == 1 and row.asset == "asset" else row.asset
+        asset = next(iter(known)) if len(known) == 1 and row.asset == "asset" else spelt[row.asset]
         if row.entry is Entry.RESTORED and asset not in known:
             raise InputError(
                 f"{row.place}: asset {excerpt(asset)} has no sensor history. {suggestion(asset, known)}"

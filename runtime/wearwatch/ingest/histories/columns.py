@@ -10,6 +10,7 @@ from wearwatch.errors import InputError
 from wearwatch.ingest.histories.quality import quality_column
 from wearwatch.ingest.histories.records import Layout
 from wearwatch.ingest.notes import Notes
+from wearwatch.ingest.outcomes import outcome_columns
 from wearwatch.ingest.tables import TIME_COLUMNS, Table, column_key, find_name, holds_dates
 from wearwatch.units import ROW_UNIT
 
@@ -98,6 +99,7 @@ def find_roles(whole: Table, request: Request, notes: Notes) -> Roles:
     failed = None
     if layout.needs_age or (age and not is_dated):
         failed = table.choose(layout.failed_column, FAILED_COLUMNS, "--failed-column")
+        failed = failed or (next(iter(outcome_columns(table)), None) if layout.needs_age else None)
     tag, value = _long_columns(table, request, {age, time, time_of_day, failed, passed_over})
     asset, counters = _asset_column(table, request, tag, is_dated or not layout.needs_age, notes)
     taken = {asset, age, time, time_of_day, failed, passed_over, tag, *counters}

@@ -15,6 +15,7 @@ from wearwatch.ingest.histories.one_file import FileRead, read_file
 from wearwatch.ingest.histories.pace import refuse_too_many
 from wearwatch.ingest.histories.recordings import find_recordings
 from wearwatch.ingest.histories.records import Histories, History, Layout
+from wearwatch.ingest.histories.spellings import merged_across_files
 from wearwatch.ingest.histories.stretches import Stretch
 from wearwatch.ingest.histories.timelines import OverlapError
 from wearwatch.ingest.notes import Notes
@@ -62,6 +63,8 @@ def _joined(files: Sequence[FileRead], path: Path, request: Request, notes: Note
         for file in files
         for own in file.stretches
     ]
+    if roles.asset and roles.age and len(files) > 1:
+        stretches = merged_across_files(stretches, notes)
     try:
         assets = _assets(stretches, names, roles, request, notes)
     except OverlapError:

@@ -13,9 +13,11 @@ from wearwatch.ingest.histories.column_names import with_names, with_sensor_name
 from wearwatch.ingest.histories.columns import FAILED_COLUMNS, Request, Roles, find_roles
 from wearwatch.ingest.histories.naming import Source, labels_of, name_pattern
 from wearwatch.ingest.histories.quality import bad_rows, own_qualities
+from wearwatch.ingest.histories.spellings import merged_in_table
 from wearwatch.ingest.histories.stretches import Stretch, rows_by
 from wearwatch.ingest.histories.values import Values, failure_flags, is_plainly_text
 from wearwatch.ingest.notes import Notes
+from wearwatch.ingest.orders import cancelled_rows, without_cancelled
 from wearwatch.ingest.tables import Table, column_key, find_name, read_table
 
 
@@ -36,7 +38,10 @@ class _Sensor(NamedTuple):
 
 
 def read_file(source: Source, request: Request, notes: Notes) -> FileRead:
-    return cut_table(source, with_names(read_table(source.path, notes), request, notes), request, notes)
+    table = read_table(source.path, notes)
+    if request.layout.has_orders:
+        table = without_cancelled(table, cancelled_rows(table))
+    return cut_table(source, with_names(table, request, notes), request, notes)
 
 
 def cut_table(source: Source, table: Table, request: Request, notes: Notes) -> FileRead:
@@ -79,7 +84,10 @@ class _Cutter:
         self._tagged: list[str | None] = [None]
         self._assets, self._asset_codes = [""], np.zeros(len(table), np.uint8)
         if roles.asset:
-            self._assets, self._asset_codes = labels_of(table, roles.asset)
+            tags = table.cells(roles.tag).labels[1] if roles.tag else None
+            self._assets, self._asset_codes = merged_in_table(
+                *labels_of(table, roles.asset), self.clock, tags, table.path, self.notes
+            )
 
     def assets(self) -> list[str]:
         if len(self._assets) > 1 and len(self._tagged) > 1:

@@ -39,6 +39,7 @@ class Layout:
     analyser: Analyser | None = None  # That of the model which the files are read for.
     keeps_snapshots: bool = False  # Beside their readings: see `Histories.snapshots`.
     keeps_unusable: bool = False  # Those too, so that the engine sees what the daemon would.
+    has_orders: bool = False  # The rows are records of work, and some may have been cancelled.
 
     def as_sent(self) -> "Layout":
         return replace(self, keeps_snapshots=True, keeps_unusable=True)

@@ -7,10 +7,8 @@ from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest.cells import Array
 from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.numbers import Kind, parse_cell
-from wearwatch.ingest.tables import Table, column_key
-
-_FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "failed", "failure"), True)
-_FLAGS |= dict.fromkeys(("0", "0.0", "false", "no", "n", "running", "censored", ""), False)
+from wearwatch.ingest.outcomes import in_words, is_outcome_name, outcomes_of
+from wearwatch.ingest.tables import Table
 
 
 class Values:
@@ -67,10 +65,15 @@ def failure_flags(table: Table, column: str, name: str, rows: Ints) -> Bools:
     if len(rows) < len(table):
         cells = cells.kept(np.isin(np.arange(len(table)), rows))
     words, codes = cells.labels
-    flags: Array = np.array([_FLAGS.get(word.casefold(), -1) for word in words], np.int8)[codes]
+    outcomes = outcomes_of(words, name)
+    flags: Array = np.array([-1 if own is None else own for own in outcomes], np.int8)[codes]
     if (flags < 0).any():
         row = int(rows[flags.argmin()])
         raise InputError(
             f"{table.where(row)}: {excerpt(table.columns[column][row])} in column '{column}' must be 1 or 0."
         )
-    return np.asarray(flags == (column_key(name) != "censored"))
+    if name.casefold() not in ("failed", "failure", "censored") and is_outcome_name(name):
+        table.note(
+            f"an asset is taken to have failed if '{name}' is {in_words(words, outcomes, True)} on its last row."
+        )
+    return np.asarray(flags == 1)

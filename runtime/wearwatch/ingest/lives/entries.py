@@ -10,10 +10,10 @@ from wearwatch.arrays import Floats
 from wearwatch.errors import InputError, suggestion
 from wearwatch.formatting import listed
 from wearwatch.ingest.event_logs import read_log_files, rows_in_unit
-from wearwatch.ingest.event_rows import ONLY_ASSET, Entry, Row
+from wearwatch.ingest.event_rows import ONLY_ASSET, Entry, LogLayout, Row
 from wearwatch.ingest.histories import Histories, natural_order
 from wearwatch.ingest.lives.rules import JoinRules
-from wearwatch.ingest.names import name_key
+from wearwatch.ingest.names import name_key, spellings_in_words, spelt_alike
 from wearwatch.ingest.times import format_instant
 from wearwatch.units import DAY
 
@@ -34,7 +34,8 @@ class Logbook(NamedTuple):
 
 
 def read_logbook(rules: JoinRules, telemetry: Histories, notes: list[str]) -> Logbook:
-    files = read_log_files(rules.events, replace(rules.log, usual_asset_column=telemetry.asset_column))
+    layout = replace(rules.log, usual_asset_column=telemetry.asset_column)
+    files = read_log_files(rules.events, on_clock_of(telemetry, layout))
     notes += [note for file in files for note in file.notes]
     is_dated, rows = files[0].is_dated, []
     for file in files:
@@ -55,10 +56,19 @@ def read_logbook(rules: JoinRules, telemetry: Histories, notes: list[str]) -> Lo
     entries: dict[str, list[Logged]] = {own.asset: [] for own in telemetry.assets}
     for row, has_time in sorted(rows, key=lambda pair: (pair[0].when, pair[0].entry)):
         entries[assets[row.asset]].append(Logged(row.when, row.entry, spellings.get(row.component), has_time))
+    if respelt := spelt_alike(filter(None, spellings)):
+        notes.append(
+            f"Names that differ only in spelling are taken for one component: {spellings_in_words(respelt)}."
+        )
     components = tuple(sorted(set(spellings.values()), key=natural_order))
     if components:
         _note_unplaced([row for row, _ in rows if row.component is None], notes)
     return Logbook(entries, chosen_components(components, rules), is_dated)
+
+
+def on_clock_of(telemetry: Histories, layout: LogLayout) -> LogLayout:
+    """A log with both dates and a meter goes by the one that the telemetry has."""
+    return replace(layout, by_date=telemetry.is_dated, time_unit=telemetry.time_unit)
 
 
 def notes_on_cover(logbook: Logbook, clocks: Sequence[Floats]) -> list[str]:

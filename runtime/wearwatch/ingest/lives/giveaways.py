@@ -9,9 +9,9 @@ from wearwatch.arrays import Bools, Floats
 from wearwatch.errors import InputError, suggestion
 from wearwatch.ingest.answers import follows_from_end, is_named_as_answer
 from wearwatch.ingest.histories import History
-from wearwatch.ingest.lives.entries import name_key
 from wearwatch.ingest.lives.export import Export
 from wearwatch.ingest.lives.records import Fleet
+from wearwatch.ingest.names import name_key
 from wearwatch.ingest.running import running_rule
 from wearwatch.ingest.tables import column_key
 

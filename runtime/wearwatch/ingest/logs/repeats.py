@@ -1,0 +1,78 @@
+"""Rows that tell of the same work as another, or of work that is yet to be done."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from wearwatch.arrays import Bools
+from wearwatch.ingest.logs.records import Entry, Row
+from wearwatch.ingest.names import name_key
+from wearwatch.ingest.orders import order_columns, progress_of
+from wearwatch.ingest.tables import Table
+
+Seen = set[tuple[object, ...]]  # The work orders of the files so far.
+_WORK = (Entry.PM, Entry.REPLACED, Entry.RESTORED)
+
+
+def order_column(table: Table, rows: Sequence[Row], taken: set[str | None]) -> str | None:
+    """An `id` that stays the same through an asset's rows is the asset's."""
+    assets, moments = len({row.asset for row in rows}), len({(row.asset, row.when) for row in rows})
+    named = (own for own in order_columns(table) if own not in taken)
+    return next((own for own in named if not len(table.cells(own).labels[0]) <= assets < moments), None)
+
+
+def counted_rows(table: Table, rows: Sequence[Row], column: str | None, seen: Seen) -> Bools:
+    """Which rows count. Two failures on one day may be true, so it takes an order's number to prove a repeat."""
+    is_counted = ~(progress_of(table)[1] & np.array([row.entry in _WORK for row in rows]))
+    _note(table, ~is_counted, "are left out, as their status says that the work has not been done")
+    orders = list(map(name_key, table.texts(column))) if column else [()] * len(rows)
+    is_repeat, is_moved, failed = np.zeros_like(is_counted), np.zeros_like(is_counted), set()
+    for number in np.flatnonzero(is_counted).tolist():
+        row = rows[number]
+        if any(part.isdigit() and part != "0" for part in orders[number]):  # Not a blank, "n/a" or 0.
+            work = (orders[number], *_owner(row), row.entry)
+            is_repeat[number] = (*work, row.when) in seen
+            is_moved[number] = not is_repeat[number] and work in failed
+            seen.add((*work, row.when))
+            failed |= {work} if row.entry is Entry.FAILURE else set()
+    _note(table, is_repeat, f"repeat a work order, by column '{column}', and are left out")
+    _note(table, is_moved, "are failures with the work order of another at another time, and count too")
+    return is_counted & ~is_repeat
+
+
+def doubled_rows(table: Table, rows: Sequence[Row], is_counted: Bools) -> Bools:
+    """The second copies, where every row of an asset is there twice, even its 'end', which cannot come twice."""
+    lines = list(zip(*map(table.texts, table.columns), strict=True))
+    by_asset: dict[object, list[int]] = {}
+    for number in np.flatnonzero(is_counted).tolist():
+        by_asset.setdefault(name_key(rows[number].asset), []).append(number)
+    is_copy = np.zeros(len(rows), np.bool_)
+    for numbers in by_asset.values():
+        counts, so_far = Counter(lines[own] for own in numbers), Counter[tuple[str, ...]]()
+        ends = [lines[own] for own in numbers if rows[own].entry is Entry.END]
+        if len(ends) == 2 and not any(count % 2 for count in counts.values()):
+            for own in numbers:
+                so_far[lines[own]] += 1
+                is_copy[own] = 2 * so_far[lines[own]] > counts[lines[own]]
+    _note(table, is_copy, "are left out, as every row of their asset is there twice")
+    is_twin, failures = np.zeros(len(rows), np.bool_), set()
+    for number in np.flatnonzero(is_counted & ~is_copy).tolist():
+        if rows[number].entry is Entry.FAILURE:
+            is_twin[number] = lines[number] in failures
+            failures.add(lines[number])
+    _note(
+        table,
+        is_twin,
+        "repeat a failure exactly, and count too, as no work order's number shows them to be one",
+    )
+    return is_copy
+
+
+def _owner(row: Row) -> tuple[object, object]:
+    return name_key(row.asset), name_key(row.component or "")
+
+
+def _note(table: Table, is_meant: Bools, what: str) -> None:
+    if len(rows := np.flatnonzero(is_meant)):
+        table.note(f"{len(rows):,} row(s) {what}: {table.places(rows)}.")
