@@ -1,7 +1,5 @@
 """NumPy's files: an array for each channel, with a row for each snapshot, beside the rate and any scalars."""
 
-import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -47,7 +45,7 @@ def _load(path: Path) -> Arrays:
             return {name: own for name, own in loaded.items() if isinstance(own, np.ndarray)}
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}. Check the path.") from error
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
+    except Exception as error:  # An array's header is Python text, and may state any size.
         raise InputError(
             f"{path} is damaged, or holds Python objects, which are not safe to load. {_LAYOUT}"
         ) from error
