@@ -20,7 +20,6 @@ class Action(StrEnum):
     """From the least drastic to the most."""
 
     KEEP_RUNNING = "keep_running"
-    REVIEW = "review"  # The asset needs no work, but an open alert needs someone to look into it.
     INSPECT = "inspect"
     MAINTAIN = "maintain"
     REPAIR = "repair"

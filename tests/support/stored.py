@@ -25,19 +25,12 @@ def check_holds(message, stored):
             assert now[key] == (pytest.approx(value, 1e-3, 1e-3) if isinstance(value, float) else value), key
 
 
-def _check_health(engine, asset, stored):
-    # A corrected result: "keep running" stood beside an open alert.
-    if stored["advice"]["action"] == "keep_running" and engine.state(asset).alerts.open:
-        stored = stored | {"advice": stored["advice"] | {"action": "review"}}
-    check_holds(engine.health(asset), stored)
-
-
 def check_goes_on(engine, router, store, expected):
     """The stored health, and then the alerts and health after more messages."""
     for asset, stored in expected["health"].items():
-        _check_health(engine, asset, stored)
+        check_holds(engine.health(asset), stored)
     messages = [Message(topic.encode(), payload.encode()) for topic, payload in expected["later_messages"]]
     alerts = Intake(engine, router, store).take(messages, expected["now"]).alerts
     assert [[alert.id, alert.state] for alert in alerts] == expected["later_alerts"]
     for asset, stored in expected["later_health"].items():
-        _check_health(engine, asset, stored)
+        check_holds(engine.health(asset), stored)

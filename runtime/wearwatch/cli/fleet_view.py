@@ -21,7 +21,7 @@ _COLOURS = {Severity.CRITICAL: "bold red", Severity.WARNING: "yellow"}
 
 def health_cells(health: Health, *, with_unit: bool = False) -> list[object]:
     life, advice = health.rul, health.advice
-    action = _REVIEW if advice.action is Action.REVIEW else advice.action.value.replace("_", " ")
+    action = advice.action.value.replace("_", " ")
     if advice.action is not Action.KEEP_RUNNING and advice.due_in is not None:
         action += f" in {time_span(advice.due_in, advice.unit or '').strip()}" if advice.due_in else " now"
     return [
@@ -74,9 +74,9 @@ def _line(alert: Alert, news: str) -> Text:
 
 def _row_cells(row: FleetRow) -> list[object]:
     *cells, advice = health_cells(row.health, with_unit=True)
-    # An alert goes out at once, and the health that answers it a moment later.
-    is_behind = row.alerts and row.health.advice.action is Action.KEEP_RUNNING
-    return [*cells, _REVIEW if is_behind else advice, Text(", ").join(map(_alert_tag, row.alerts))]
+    # The alert may be about the repair crew, or have come a moment before the health that answers it.
+    is_calm = row.alerts and row.health.advice.action is Action.KEEP_RUNNING
+    return [*cells, _REVIEW if is_calm else advice, Text(", ").join(map(_alert_tag, row.alerts))]
 
 
 def _alert_tag(alert: Alert) -> Text:

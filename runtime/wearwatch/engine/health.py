@@ -62,7 +62,7 @@ def _assessed(asset: Asset) -> Health:
 
 
 def _review(asset: Asset, calm: Advice | None, findings: dict[str, Finding]) -> Advice:
-    """An open alert is never answered with "keep running". Its cause is told as it stands, not as it was raised."""
+    """An open alert needs looking into. Its cause is told as it stands, not as it was raised."""
     present = [(name, concern) for name, own in findings.items() for concern in own.concerns]
     if concern := data_concern(asset.state, asset.group):
         present.append(("", concern))
@@ -73,8 +73,10 @@ def _review(asset: Asset, calm: Advice | None, findings: dict[str, Finding]) -> 
     ]
     calm = calm or Advice(Action.KEEP_RUNNING, None, "")
     reason = " ".join(dict.fromkeys([*(message for _, message in told), calm.reason])).strip()
+    # Slow repairs are the crew's matter, and no reason to look at a machine that runs well.
+    action = Action.KEEP_RUNNING if book.open.keys() == {AlertKind.REPAIR_RATE_LOW} else Action.INSPECT
     return msgspec.structs.replace(
-        calm, action=Action.REVIEW, due_in=None, reason=reason, basis=told[0][0] or calm.basis
+        calm, action=action, due_in=None, reason=reason, basis=told[0][0] or calm.basis
     )
 
 

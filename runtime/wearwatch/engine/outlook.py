@@ -220,7 +220,7 @@ class Outlook:
         if self._standing(estimate) != RECEDED:
             return self._maintenance_advice(estimate)
         if not doubt(self._state):
-            return self._advise(Action.REVIEW, None, wording.RECEDED + self._life_sentence())
+            return self._advise(Action.INSPECT, None, wording.RECEDED + self._life_sentence())
         advice = self._maintenance_advice(estimate)
         return replace(advice, reason=advice.reason + wording.STAYS_OPEN)
 

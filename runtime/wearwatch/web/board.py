@@ -125,9 +125,7 @@ class Board:
         assets = {
             View.ALL: [own.asset for own in healths],
             View.ALERTED: [row.health.asset for row in rows if row.alerts],
-            View.ADVISED: [
-                own.asset for own in healths if own.advice.action not in (Action.KEEP_RUNNING, Action.REVIEW)
-            ],
+            View.ADVISED: [own.asset for own in healths if own.advice.action is not Action.KEEP_RUNNING],
             View.DOUBTFUL: [
                 own.asset for own in healths if own.status in (Status.STALE, Status.OUT_OF_RANGE)
             ],

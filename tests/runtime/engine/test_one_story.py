@@ -43,8 +43,10 @@ def printed(alerts):
     return [line.plain for line in lines if line]
 
 
-@pytest.mark.parametrize("module", ["filters", "repair_times"])
-def test_a_scene_never_says_keep_running_beside_an_open_alert(module, tmp_path):
+@pytest.mark.parametrize(
+    ("module", "calmest"), [("filters", Action.INSPECT), ("repair_times", Action.KEEP_RUNNING)]
+)
+def test_only_an_alert_about_the_crew_goes_with_keep_running(module, calmest, tmp_path):
     scene = import_module(f"wearwatch.demo.{module}").scene()
     (tmp_path / "c.toml").write_text(f"[[group]]\nmodels = {json.dumps(scene.models)}\n{scene.settings}")
     engine, actions = Engine(load_groups(read_config(tmp_path / "c.toml"))), set()
@@ -56,9 +58,7 @@ def test_a_scene_never_says_keep_running_beside_an_open_alert(module, tmp_path):
             assert (
                 advice.due_in or 0
             ) < 500  # A cleaned filter has 1,600 hours, and its alert is still open.
-        else:
-            assert advice.action is not Action.REVIEW
-    assert Action.REVIEW in actions and Action.KEEP_RUNNING not in actions
+    assert min(actions, key=list(Action).index) is calmest
 
 
 @pytest.mark.parametrize(("samples", "words"), [(1, "gap of 21 cycles"), (12, "data_quality alert is gone")])
@@ -67,7 +67,7 @@ def test_an_alert_that_needs_no_work_is_to_be_reviewed_for_its_present_cause(sam
     life = flight("a", 300)
     engine.process(life[:30] + life[50 : 50 + samples])
     advice = engine.health("a").advice
-    assert (advice.action, advice.due_in) == (Action.REVIEW, None)
+    assert (advice.action, advice.due_in) == (Action.INSPECT, None)
     assert words in advice.reason and "Remaining life" in advice.reason
 
 

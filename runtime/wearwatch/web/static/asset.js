@@ -13,11 +13,11 @@ const DOUBTS = {
   warming_up: "The model has seen too little of this asset to be sure.",
 };
 
-function advicePanel({ advice }) {
+function advicePanel({ advice }, alerts) {
   const moved = advice.moved ?? [];
   const movement = ({ sensor, deviations }) => [sensor, `${deviations > 0 ? "up" : "down"} by ${spoken(Math.abs(deviations))} σ`];
   return panel("advice", "Advice",
-    h("p.headline", {}, adviceWords(advice)),
+    h("p.headline", {}, adviceWords(advice, alerts)),
     h("p", {}, advice.reason),
     moved.length > 0 && [
       h("h3", {}, "Sensors that have moved most"),
@@ -91,7 +91,7 @@ export function assetPage({ health, alerts, trend, events, changes }, fleetHref,
     h("div.title", {}, back(fleetHref), h("h1", {}, h("bdi", {}, health.asset)),
       health.status !== "ok" && statusTag(health), h("span.quiet", {}, since.filter(Boolean).join(" · "))),
     doubt && h("p.caution", {}, doubt),
-    h("div.cards", { "data-key": "now" }, advicePanel(health), panel("alerts", "Open alerts", alertList(alerts, Boolean(health.components)))),
+    h("div.cards", { "data-key": "now" }, advicePanel(health, alerts), panel("alerts", "Open alerts", alertList(alerts, Boolean(health.components)))),
     lifePanel(health, trend, chartWidth),
     h("div.cards", { "data-key": "sections" }, sectionPanels(health)),
     h("div.cards", { "data-key": "past" },

@@ -24,12 +24,10 @@ export function viewLinks(counts, place) {
 
 function row({ health, alerts }) {
   const { asset, rul } = health;
-  // An alert comes at once, and the health that answers it a moment later.
-  const advice = alerts.length && health.advice.action === "keep_running" ? { action: "review" } : health.advice;
-  const isCalm = advice.action === "keep_running";
+  const { advice } = health, isCalm = advice.action === "keep_running" && !alerts.length;
   return h(isInDoubt(health) ? "tr.in-doubt" : "tr", { "data-key": asset },
     h("th", { scope: "row" }, assetLink(asset)),
-    h(isCalm ? "td.value.quiet" : "td.value.strong", { title: advice.reason }, adviceWords(advice)),
+    h(isCalm ? "td.value.quiet" : "td.value.strong", { title: advice.reason }, adviceWords(advice, alerts)),
     h("td.value.number", {}, rul ? lifeWords(rul) : "–"),
     h("td.value.number.quiet", {}, rul ? intervalWords(rul) : "–"),
     h("td.number.quiet", {}, exact(health.age) ?? "–"),

@@ -54,8 +54,9 @@ export function label(code) {
   return words.charAt(0).toUpperCase() + words.slice(1);
 }
 
-export function adviceWords({ action, due_in, unit }) {
-  if (action === "review") return "Review alert";
+// An alert may be about the repair crew, or have come a moment before the health that answers it.
+export function adviceWords({ action, due_in, unit }, alerts = []) {
+  if (action === "keep_running" && alerts.length) return "Review alert";
   return action === "keep_running" || due_in == null ? label(action) : `${label(action)} ${due(due_in, unit)}`;
 }
 
