@@ -4,29 +4,49 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from wearwatch.ingest.notes import Notes
 
 
-def is_left_open(lines: Sequence[str], delimiter: str) -> bool:
-    """Whether lines that `csv` took for one row are several. A cell may well have line breaks of its own."""
-    apart = re.escape(delimiter)
-    cell = rf'(?: *+"(?:[^"]++|"")*+"[ \t]*?|(?! *")[^{apart}\n]*+)'
-    if not re.fullmatch(rf"(?:{cell}{apart})*+{cell}\n?", "".join(lines)):
-        return True
-    # An inch mark further down closes it as neatly as if that were meant. But rows look like rows.
-    first, *others = (line.split(delimiter) for line in lines if line.strip())
-    counted = [place for place, own in enumerate(first) if own.strip(' "')[:1].isdigit()]
-    alike = sum(
-        len(row) >= len(first) > 2 and all(row[place].strip(' "')[:1].isdigit() for place in counted[:1])
-        for row in others
-    )
-    is_whole = len(first) >= len(next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True)))
-    return bool(counted) and is_whole and 2 * alike > len(others)
+@dataclass
+class Mender:
+    first_lines: Sequence[str]  # Of the file. They tell how many cells a row has.
+    delimiter: str
+    path: Path
+    notes: Notes
+
+    @cached_property
+    def _width(self) -> int:
+        widths = widths_of(self.first_lines, self.delimiter)
+        return max(widths, key=widths.__getitem__, default=1)
+
+    def is_left_open(self, lines: Sequence[str], cells: int) -> bool:
+        """Whether lines that `csv` took for one row of so many cells are several. A cell may well have line breaks."""
+        apart = re.escape(self.delimiter)
+        cell = rf'(?: *+"(?:[^"]++|"")*+"[ \t]*?|(?! *")[^{apart}\n]*+)'
+        if not re.fullmatch(rf"(?:{cell}{apart})*+{cell}\n?", "".join(lines)):
+            return True
+        # An inch mark further down closes it as neatly as if that were meant. But rows look like rows.
+        first, *others = (line.split(self.delimiter) for line in lines if line.strip())
+        width = max(self._width, cells)
+        counted = next((place for place, own in enumerate(first[:width]) if _is_counted(own)), None)
+        if counted is None or not len(first) >= width > 2:
+            return False
+        return 2 * sum(len(row) >= width and _is_counted(row[counted]) for row in others) > len(others)
+
+    def closed(self, line: str, number: int) -> list[str]:
+        """The line's cells. The quoted one takes as much of it as leaves the row its usual width."""
+        *before, rest = cells_of(line, self.delimiter)
+        text = "{count} quote(s) are never closed, so each is taken to end with its cell: line {names}."
+        self.notes.add(text, self.path, names=[str(number)])
+        return [*before, *rest.rsplit(self.delimiter, max(self._width - len(before) - 1, 0))]
 
 
-def closed_on_its_line(line: str, delimiter: str, width: int) -> list[str]:
-    """The quoted cell takes as much of the line as leaves the row `width` cells."""
-    *before, rest = cells_of(line, delimiter)
-    return [*before, *rest.rsplit(delimiter, max(width - len(before) - 1, 0))]
+def _is_counted(cell: str) -> bool:
+    return cell.strip(' "')[:1].isdigit()
 
 
 def widths_of(lines: Sequence[str], delimiter: str) -> Counter[int]:

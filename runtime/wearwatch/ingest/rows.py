@@ -4,9 +4,8 @@ import csv
 import io
 import re
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
 from itertools import chain, repeat
 from pathlib import Path
 
@@ -86,16 +85,7 @@ def read_parts(path: Path, notes: Notes) -> Iterator[Rows | Grid]:
 def _text_parts(
     head: str, others: Iterator[str], delimiter: str, path: Path, notes: Notes
 ) -> Iterator[Rows | Grid]:
-    def mended(text: str, line: int) -> list[str]:
-        note = "{count} quote(s) are never closed, so each is taken to end with its cell: line {names}."
-        notes.add(note, path, names=[str(line)])
-        return quotes.closed_on_its_line(text, delimiter, usual_width())
-
-    @cache
-    def usual_width() -> int:
-        widths = quotes.widths_of(_first_lines(head), delimiter)
-        return max(widths, key=widths.__getitem__, default=1)
-
+    mender = quotes.Mender(_first_lines(head), delimiter, path, notes)
     cut = len(head) - len(head.split("\n", _EDGE_LINES)[-1])
     pieces = chain([head[:cut]], _with_short_end(chain([head[cut:]], others)))
     line, size = 1, 0
@@ -108,7 +98,7 @@ def _text_parts(
             yield Grid(columns, range(line, line + columns[0].size), delimiter)
             line += columns[0].size
         else:
-            rows, line = _text_rows(text, pieces, line, delimiter, path, mended)
+            rows, line = _text_rows(text, pieces, line, delimiter, path, mender)
             yield rows
 
 
@@ -149,7 +139,7 @@ def _text_rows(
     line: int,
     delimiter: str,
     path: Path,
-    mended: Callable[[str, int], list[str]],
+    mender: quotes.Mender,
 ) -> tuple[Rows, int]:
     """The rows, and the line that comes next. A quote that is still open goes on into `further`."""
     rows = Rows([], [], delimiter)
@@ -178,10 +168,10 @@ def _text_rows(
                 cells = next(reader)
             except csv.Error:  # The cell has grown past any likely size.
                 cells = None
-            if cells is None or (len(taken) > 1 and quotes.is_left_open(taken, delimiter)):
+            if cells is None or (len(taken) > 1 and mender.is_left_open(taken, len(cells))):
                 waiting.extendleft(filter(None, reversed(taken[1:])))
                 del taken[1:]
-                cells, reader = mended(taken[0], line), fresh_reader()
+                cells, reader = mender.closed(taken[0], line), fresh_reader()
             line += len(taken)
             _keep(rows, list(map(str.strip, cells)), line - 1)
     except csv.Error as error:

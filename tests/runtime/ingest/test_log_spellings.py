@@ -166,9 +166,10 @@ def test_orders_that_did_not_happen_or_come_again_are_named_and_left_out(
         "entry,asset,hours,event|1,a,10,failure|2,a,25,failure|3,a,40,end|4,b,30,end",
         "asset,hours,event,censored|a,10,failure,0|a,25,failure,0|a,30,inspection,0|a,40,end,1|b,30,end,1|b,1,other,",
         "asset,hours,event,failed|a,10,inspection,yes|a,25,failure,yes|a,40,end,no|b,30,end,no",
-        "asset,installed,date,event|a,2026-01-01,2026-01-11,failure|a,,2026-01-26,failure|a,,2026-02-10,end"
+        "asset,installed,date,event|a,2026-01-01,2026-01-11,failure|a,,2026-01-26,failure|a,,46063,end"
         "|b,46024,2026-02-01,end",
-        "asset,Date Closed,event|a,46023,start|a,46033,failure|a,26/01/2026,failure|a,46063,end|b,46023,start|b,46053,end",
+        "asset,Date Closed,event|a,46023,start|a,46033,failure|a,26/01/2026,failure|a,46063,end"
+        "|b,46023,start|b,46053,end",
         'asset,hours,event,note|a,10,failure,"hot, loud|a,25,failure,"seal leak"|a,40,end,|b,30,end,',
         'asset,hours,event,note|a,10,failure,"hot|a,25,failure,|a,40,end,shaft 3"|b,30,end,',
         'asset,note,hours,event|a,"hot, loud,10,failure|a,,25,failure|a,,40,end|b,"spare,30,end',
