@@ -6,6 +6,7 @@ Name parts to run only those: long, predict. The files are made in a temporary f
 import subprocess
 import sys
 import tempfile
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -116,6 +117,17 @@ def write_wide(path: Path) -> None:
 
 def predict(folder: Path) -> None:
     write_wide(path := folder / "wide.csv")
+    with path.open() as file:
+        (small := folder / "small.csv").write_text("".join(islice(file, 201)))
+    measure(
+        "predict its first 200 rows --last",
+        *_WEARWATCH,
+        "predict",
+        small,
+        "--model",
+        "cmapss-fd001",
+        "--last",
+    )
     for options in (["--last"], ["--json"], []):
         title = f"predict {path.name}, {path.stat().st_size / 1e6:.0f} MB {' '.join(options)}"
         measure(title, *_WEARWATCH, "predict", path, "--model", "cmapss-fd001", *options)

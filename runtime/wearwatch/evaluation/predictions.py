@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from wearwatch.bundle import hash_files
 from wearwatch.engine import Cause, Engine, Group, Outputs
 from wearwatch.errors import InputError, RunError
 from wearwatch.ingest.histories import Histories, History, Layout, read_histories
+from wearwatch.ingest.inputs import Sample
 from wearwatch.messages import Health
 from wearwatch.sensors.contract import Detector, Prognoser
 from wearwatch.sensors.distribution import LifeDistribution
@@ -20,6 +21,7 @@ from wearwatch.units import ROW_UNIT, conversion_factor
 log = logging.getLogger(__name__)
 
 _SAMPLES_PER_BATCH = 8_000  # The engine is faster with more, but each takes several kB.
+_ASSETS_AT_ONCE = 100
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,13 @@ def warn_of_training_data(group: Group, paths: Sequence[Path]) -> None:
 def drive(engine: Engine, histories: Histories, *, each_sample: bool = False) -> Iterator[Outputs]:
     """Feed the assets to the engine one after another, a batch at a time. An asset may span several."""
     samples = chain.from_iterable(map(histories.samples, histories.assets))
-    while batch := list(islice(samples, _SAMPLES_PER_BATCH)):
+    return _in_batches(engine, samples, _SAMPLES_PER_BATCH, each_sample=each_sample)
+
+
+def _in_batches(
+    engine: Engine, samples: Iterator[Sample], size: int, *, each_sample: bool = False
+) -> Iterator[Outputs]:
+    while batch := list(islice(samples, size)):
         outputs = engine.process(batch, each_sample=each_sample)
         for rejection in outputs.rejections:
             error = RunError if rejection.cause is Cause.INTERNAL else InputError
@@ -94,8 +102,12 @@ def each_health(groups: Sequence[Group], histories: Histories) -> Iterator[Healt
 
 
 def last_health(groups: Sequence[Group], histories: Histories) -> list[Health]:
-    engine = Engine(groups)
-    changed = dict.fromkeys(asset for outputs in drive(engine, histories) for asset in outputs.changed)
+    """The assets take turns: the engine is then as fast with small batches, which take less memory."""
+    engine, assets = Engine(groups), histories.assets
+    fleets = (assets[first : first + _ASSETS_AT_ONCE] for first in range(0, len(assets), _ASSETS_AT_ONCE))
+    turns = (turn for fleet in fleets for turn in zip_longest(*map(histories.samples, fleet)))
+    batches = _in_batches(engine, filter(None, chain.from_iterable(turns)), _SAMPLES_PER_BATCH // 4)
+    changed = dict.fromkeys(asset for outputs in batches for asset in outputs.changed)
     return [engine.health(asset) for asset in changed]
 
 

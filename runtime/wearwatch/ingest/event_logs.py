@@ -209,7 +209,7 @@ def _note_uncounted(rows: list[Row], records: list[Record], notes: list[str]) ->
     if lost:
         notes.append(
             f"{len(lost):,} row(s) of failures are not counted, as they are at the very start of the period in which "
-            f"their asset was watched, or outside it: {listed(list(lost), 3)}."
+            f"their asset was watched, or outside it: {listed([Path(own).name for own in lost], 3)}."
         )
 
 

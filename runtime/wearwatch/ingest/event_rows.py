@@ -64,7 +64,8 @@ def read_log_file(path: Path, layout: LogLayout, seen: Seen | None = None) -> Lo
     elif others:
         table.note(f"these columns are not read: {listed(others, 30)}.")
     unit = None if clock.is_dated else unit_of(clock.column)
-    return LogFile(path, rows, clock.is_dated, unit, [*notes, *table.notes.sentences()])
+    notes += [path.name + own.removeprefix(str(path)) for own in table.notes.sentences()]
+    return LogFile(path, rows, clock.is_dated, unit, notes)
 
 
 def _in_full(

@@ -12,7 +12,9 @@ from wearwatch.errors import InputError
 from wearwatch.ingest.notes import Notes
 
 MAX_FILE_BYTES = 1 << 30  # After decompression.
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES = (
+    1 << 18
+)  # Split into cells, one takes twelve times as much. Those of a long file grow fourfold.
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -41,7 +43,7 @@ def read_chunks(path: Path) -> Iterator[bytes]:
         with path.open("rb") as file:
             source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             size = 0
-            while chunk := source.read(_CHUNK_BYTES):
+            while chunk := source.read(_CHUNK_BYTES * (4 if size > 128 * _CHUNK_BYTES else 1)):
                 size += len(chunk)
                 if size > MAX_FILE_BYTES:
                     raise too_large(path)

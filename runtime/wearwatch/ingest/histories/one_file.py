@@ -212,11 +212,13 @@ class _Cutter:
             self._assets, rows_by(self._asset_codes[rows], len(self._assets)), strict=True
         ):
             if len(own := rows[places]):
+                # Rows that stand together need no copy, which would double the memory that the readings take.
+                is_run = values.flags.c_contiguous and places[-1] - places[0] + 1 == len(places)
                 yield Stretch(
                     self._name(asset, tagged),
                     names,
                     self.clock[own] if self.roles.age else np.arange(1.0, len(own) + 1),
-                    values[places],
+                    values[places[0] : places[-1] + 1] if is_run else values[places],
                     None if self._times is None else self._times[own],
                     None if marks is None else marks[places],
                     self.source,

@@ -12,7 +12,7 @@ from wearwatch.signals.analyser import Analyser
 from wearwatch.signals.recipe import Recipe
 from wearwatch.signals.waveform import Waveform
 
-_ROWS_AT_ONCE = 2_000  # Python's floats take four times the memory of an array's.
+_ROWS_AT_ONCE = 32  # Python's floats take four times the memory of an array's.
 
 
 @dataclass(frozen=True)

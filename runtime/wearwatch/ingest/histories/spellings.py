@@ -52,7 +52,7 @@ def _usual_spellings(
     groups: Sequence[list[str]], held: dict[str, Array], path: Path, notes: Notes
 ) -> dict[str, str]:
     """Spellings that have rows for the same ages or times are of different assets."""
-    usual = {}
+    usual: dict[str, str] = {}
     for group in groups:
         group.sort(key=lambda name: -len(held[name]))
         distinct = [np.unique(held[name]) for name in group]

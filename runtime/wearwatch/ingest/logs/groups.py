@@ -40,7 +40,9 @@ def stacked(table: Table) -> Table:
     if not len(rows):
         return table
     table.note(f"columns '{pair[0]}' and '{pair[1]}' are read as a 'count' of failures and one of ends.")
-    columns = {own: [table.texts(own)[row] for row in rows] for own in table.columns if own not in pair}
+    columns = {
+        own: [table.texts(own)[row] for row in rows.tolist()] for own in table.columns if own not in pair
+    }
     columns["event"] = [("failure", "end")[kind] for kind in kinds]
     columns["count"] = [f"{count:.0f}" if count % 1 == 0 else "-1" for count in counts[rows, kinds].tolist()]
     return replace(table, columns=columns, lines=np.asarray(table.lines)[rows])
@@ -88,7 +90,7 @@ def as_failures(table: Table, column: str, rows: Sequence[Row]) -> list[list[Row
 def as_assets(table: Table, column: str, rows: Sequence[Row], *, is_dated: bool) -> list[list[Row]]:
     """For each row, those of as many assets as it counts. They share their group's 'start'."""
     counts = _counts(table, column, [True] * len(rows), "assets")
-    starts: dict[object, tuple[Row, int]] = {}
+    starts: dict[tuple[str, ...], tuple[Row, int]] = {}
     for row, count in zip(rows, counts, strict=True):
         if row.entry not in (Entry.START, Entry.FAILURE, Entry.END) or (
             row.entry is Entry.START and starts.setdefault(name_key(row.asset), (row, count))[0] is not row

@@ -38,7 +38,7 @@ def counted_rows(table: Table, rows: Sequence[Row], column: str | None, seen: Se
             failed |= {work} if row.entry is Entry.FAILURE else set()
     _note(table, is_repeat, f"repeat a work order, by column '{column}', and are left out")
     _note(table, is_moved, "are failures with the work order of another at another time, and count too")
-    return is_counted & ~is_repeat
+    return np.asarray(is_counted & ~is_repeat)
 
 
 def doubled_rows(table: Table, rows: Sequence[Row], is_counted: Bools) -> Bools:
