@@ -21,7 +21,7 @@ def life_began(state: AssetState) -> float:
 
 
 def is_of_earlier_life(state: AssetState, ts: float | None, age: float | None) -> bool:
-    if ts is None or ts >= life_began(state):
+    if ts is None or not (state.born_at or state.closed_ts) or ts >= life_began(state):
         return False
     # A replacement is often entered after the new part has begun to run.
     is_young = age is not None and age <= _NEARLY_NEW * (state.replaced_at or 0.0)

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from wearwatch.engine.asset import Asset
 from wearwatch.engine.batch import UnsetClock
 from wearwatch.engine.metering import Queue
 from wearwatch.engine.state import AssetState, LocalTime
-from wearwatch.ingest.inputs import Event, Sample
+from wearwatch.ingest.inputs import Event, Input, Sample
 from wearwatch.ingest.readings import Readings
 
 _Timed = Sample | Readings | Event
@@ -30,11 +30,12 @@ class Clocks(NamedTuple):
     zone: tzinfo  # Of the times that named none.
     knows_the_date: bool  # Simulated time may begin anywhere.
 
+    def may_be_wrong(self, inputs: Sequence[Input]) -> bool:
+        return self.zone is not UTC or (self.knows_the_date and any(map(_is_unset, inputs)))
+
     def put_right(self, queues: Mapping[Asset, Queue]) -> None:
         """In place, and in each asset's order of inputs."""
         for asset, queue in queues.items():
-            if self.zone is UTC and not (self.knows_the_date and any(_is_unset(own) for _, own in queue)):
-                continue
             for _ in range(len(queue)):
                 position, item = queue.popleft()
                 if isinstance(item, _Timed) and (sent := item.ts) is not None:

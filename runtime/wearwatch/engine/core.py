@@ -91,7 +91,8 @@ class Engine:
         batch = Batch(now, now + _CLOCK_TOLERANCE_SECONDS if now and has_calendar else math.inf, each_sample)
         queues = self._queues(inputs, batch)
         changed = list(queues)
-        Clocks(self._zone, knows_the_date(now, batch.latest_ts)).put_right(queues)
+        if (clocks := Clocks(self._zone, knows_the_date(now, batch.latest_ts))).may_be_wrong(inputs):
+            clocks.put_right(queues)
         if self._reads_waveforms:
             derive_readings(queues, now)
         wholes = [own for own in changed if own.components] if each_sample else []

@@ -31,7 +31,7 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
         if not queue:
             break
         position, item = queue.popleft()
-        is_joining, began = state.scan and state.scan.changed, backfill.life_began(state)
+        is_joining = state.scan and state.scan.changed
         if type(item) is Sample and state.age and item.age < state.age and not is_joining:
             item = counters.unwrapped(asset, item)
         # The broker may still hold the last sample of an earlier life.
@@ -43,7 +43,7 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
         ):
             run = Run(asset, [position], [item])
             while queue and type(following := queue[0][1]) is Sample and following.age > item.age:
-                if (following.ts or began) < began or (
+                if backfill.is_of_earlier_life(state, following.ts, following.age) or (
                     asset.meter and not asset.meter.runs(following.values)
                 ):
                     break
