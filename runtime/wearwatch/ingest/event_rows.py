@@ -57,7 +57,7 @@ def read_log_file(path: Path, layout: LogLayout, seen: Seen | None = None) -> Lo
     ]
     rows = [row for row, counts in zip(rows, is_counted, strict=True) if counts]
     if rows:
-        rows = _in_full(table.kept(is_counted), rows, clock, layout, used) + failures
+        rows = _in_full(table.kept(is_counted), rows, clock, layout, owner, used) + failures
     others = [own for own in table.columns if own not in used and own != order]
     if rows and rows[0].asset == ONLY_ASSET and not owner:
         _check_only_asset(table, others, layout, notes)
@@ -69,11 +69,11 @@ def read_log_file(path: Path, layout: LogLayout, seen: Seen | None = None) -> Lo
 
 
 def _in_full(
-    table: Table, rows: list[Row], clock: Clock, layout: LogLayout, used: set[str | None]
+    table: Table, rows: list[Row], clock: Clock, layout: LogLayout, owner: str | None, used: set[str | None]
 ) -> list[Row]:
     """With what a column of counts and one of starts add. Those are entered in `used`."""
     made = [[row] for row in rows]
-    if column := groups.count_column(table, used):
+    if column := groups.count_column(table, used, owner):
         if groups.are_groups(table, column, rows):
             made = groups.as_assets(table, column, rows, is_dated=clock.is_dated)
             used.add(column)

@@ -25,7 +25,7 @@ _AMOUNT = "hours?|hrs?|h|stunden|cycles?|km|kilomet(?:er|re)s?|miles|days"
 _METER = re.compile(
     rf"(?:total|cum|cumulative|current)?(?:(?:{_RUN})+(?:in)?(?:{_AMOUNT})(?:meter|counter)?"
     rf"|(?:{_AMOUNT})(?:meter|counter|count|run|running|operated|inservice|sincenew|total|(?=at))"
-    rf"|(?:run|running|operating|op)time(?:{_AMOUNT})?|meter|odometer|odo|mileage|hobbs|sm[uh]|tsn|csn|usage|age(?=at))"
+    rf"|(?:run|running|operating|op)time(?:{_AMOUNT})?|hrs|meter|odometer|odo|mileage|hobbs|sm[uh]|tsn|csn|usage|age(?=at))"
     r"(?:reading|value)?(?:at(?:failure|event|removal))?"
 )
 _MOST_FALLS = 0.2  # Of the steps. The hours that jobs took fall in half of them.

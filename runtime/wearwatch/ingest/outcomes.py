@@ -42,6 +42,11 @@ def asks_if_censored(name: str) -> bool:
 def outcome_columns(table: Table, *, in_log: bool = False) -> list[str]:
     """By their names and their cells: `suspended` may be solids in water. Those that ask of failure come first."""
     named = [own for own in table.columns if is_outcome_name(own, in_log=in_log)]
+    if not in_log and (status := table.find("outcome", "event", "status", "state")):
+        said = set(map(_plain, table.cells(status).labels[0]))
+        named += [status] * bool(
+            said & {"censored", "suspended", "suspension"} and said & {"failed", "failure"}
+        )
     return [
         own
         for own in sorted(named, key=asks_if_censored)

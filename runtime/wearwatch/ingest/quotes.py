@@ -35,7 +35,12 @@ class Mender:
         counted = next((place for place, own in enumerate(first[:width]) if _is_counted(own)), None)
         if counted is None or not len(first) >= width > 2:
             return False
-        return 2 * sum(len(row) >= width and _is_counted(row[counted]) for row in others) > len(others)
+        is_spaced = first[1].startswith(" ")  # Prose has a space after each comma.
+        alike = (
+            len(row) >= width and _is_counted(row[counted]) and row[1].startswith(" ") <= is_spaced
+            for row in others
+        )
+        return 2 * sum(alike) > len(others)
 
     def closed(self, line: str, number: int) -> list[str]:
         """The line's cells. The quoted one takes as much of it as leaves the row its usual width."""

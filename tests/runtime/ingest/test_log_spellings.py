@@ -163,6 +163,9 @@ def test_orders_that_did_not_happen_or_come_again_are_named_and_left_out(
         "asset,hours,event|Pump-1,10,failure|pump 1,25,failure|PUMP_01,40,end|Pump-2,30,end",
         "asset,hours,event|A,10,failure|A,25,failure|A,40,end|a,30,end",
         "asset,hours,event,qty|a,10,failure,2|a,25,failure,4|a,40,end,|b,30,end,",
+        "asset,hours,event,weight|a,10,failure,80|a,25,failure,80|a,40,end,80|b,30,end,75",
+        "asset,date,hours,op_hrs,event|a,2026-01-02,8,10,failure|a,2026-01-03,2,25,failure|a,2026-01-05,,40,end"
+        "|b,2026-01-01,1,30,end",
         "entry,asset,hours,event|1,a,10,failure|2,a,25,failure|3,a,40,end|4,b,30,end",
         "asset,hours,event,censored|a,10,failure,0|a,25,failure,0|a,30,inspection,0|a,40,end,1|b,30,end,1|b,1,other,",
         "asset,hours,event,failed|a,10,inspection,yes|a,25,failure,yes|a,40,end,no|b,30,end,no",
@@ -191,6 +194,11 @@ def test_two_failures_at_one_age_both_count_unless_an_order_shows_them_to_be_one
     assert read(lines(text)).records[0].failures.tolist() == [10, 10]
 
 
+def test_an_order_number_is_known_under_any_name(read):
+    rows = [f"MX-{number},a,{number},failure" for number in (*range(1, 13), 5)]
+    assert len(read(lines("|".join(["beleg,asset,hours,event", *rows]))).records[0].failures) == 12
+
+
 def test_exports_that_overlap_count_an_order_once(read):
     head, orders = (
         "wo,asset,hours,event|",
@@ -213,6 +221,7 @@ SWAPPED = "|".join(f"a,{46023 + day},failure|a,{20 + day}/01/2026,failure" for d
         ("unit,hours,event|p,10,failure|p,30,end|p,20,end|p,25,end", "only asset 'p'"),
         ("unit,hours,event,count|a,10,pm,1|a,30,end,5", "line 2: .*not known which of them"),
         ("unit,hours,event,count|a,0,start,9|a,30,end,5", "9 assets start, and 5"),
+        ("unit,entry,hours,event|a,n/a,10,failure|b,2,9,end", "line 2: 'n/a' .* must be a number"),
         ("unit,entry,hours,event|a,20,10,failure", "later than the row's own event"),
         ("unit,entry,hours,event|a,2,10,failure|a,15,20,failure", "line 3: .*after a gap"),
         ("unit,date,event|a,2026-01-01,start|a,2027,failure", "line 3: '2027' .* is no date"),
@@ -268,6 +277,20 @@ def test_spellings_in_telemetry_are_one_asset_unless_they_have_the_same_ages(fil
         == assets("a,1,5|a,2,6", "A,1,7|A,2,8")
         == {"a": [1, 2], "A": [1, 2]}
     )
+
+
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [
+        ("is_censored", "no no no yes"),
+        ("Survived", "0 0 1 1"),
+        ("status", "running failed running suspended"),
+    ],
+)
+def test_a_history_says_how_it_ended_in_any_of_these_ways(file, column, words):
+    rows = "a,1,5,{}|a,2,6,{}|b,1,5,{}|b,2,7,{}".format(*words.split())
+    histories = read_histories([file(f"unit,cycle,p,{column}|{rows}")])
+    assert (histories.names, [own.failed for own in histories.assets]) == (("p",), [True, False])
 
 
 def test_suspended_solids_are_a_reading(file):

@@ -7,7 +7,7 @@ from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest.cells import Array
 from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.numbers import Kind, parse_cell
-from wearwatch.ingest.outcomes import in_words, is_outcome_name, outcomes_of
+from wearwatch.ingest.outcomes import in_words, outcomes_of
 from wearwatch.ingest.tables import Table
 
 
@@ -72,7 +72,7 @@ def failure_flags(table: Table, column: str, name: str, rows: Ints) -> Bools:
         raise InputError(
             f"{table.where(row)}: {excerpt(table.columns[column][row])} in column '{column}' must be 1 or 0."
         )
-    if name.casefold() not in ("failed", "failure", "censored") and is_outcome_name(name):
+    if name.casefold() not in ("failed", "failure", "censored"):
         table.note(
             f"an asset is taken to have failed if '{name}' is {in_words(words, outcomes, True)} on its last row."
         )

@@ -42,7 +42,7 @@ _ENTERED = (
     "(entry|enter|entered|start|begin|initial|(left)?trunc(ation|ated)?|(late|delayed)entry|first(seen)?)"
 )
 _ENTRY = re.compile(
-    rf"({_AMOUNT}(at|of|on)?)?(obs|observation|study)?{_ENTERED}(at)?{_AMOUNT}*"
+    rf"({_AMOUNT}(at|of|on)?)?(obs|observation|study|monitoring|watch|record)?{_ENTERED}(at)?{_AMOUNT}*"
     rf"|{_AMOUNT}?(observed|watched|monitored|recorded)?(from|since){_AMOUNT}?|tstart|t0"
 )
 _EXIT = re.compile(rf"({_AMOUNT}at)?(exit|stop|end|final|to|until){_AMOUNT}*|tstop|t1")
@@ -70,6 +70,15 @@ def read_clock(table: Table, layout: LogLayout, assets: list[str], entries: list
         )
         meter = next((own for own in exits if own not in dates), None)
     if meter and len(dates) == 1 and not _is_fixed(table, dates[0]):
+        # Plain `hours` may be those of the job.
+        meters = dict.fromkeys((meter, *meter_columns(table)))
+        full = [own for own in meters if not np.isnan(table.parsed(own)["value"]).any()]
+        for own in full if len(meters) > 1 else ():
+            if not _meter_or_dates(
+                replace(table, notes=Notes()), own, dates[0], layout, assets, entries
+            ).is_dated:
+                meter = own
+                break
         return _meter_or_dates(table, meter, dates[0], layout, assets, entries)
     column = meter or table.find(*_DATE_COLUMNS, *_OTHER_COLUMNS)
     if column is None and len(dates) > 1:
@@ -99,6 +108,11 @@ def read_entry_ages(table: Table, clock: Clock, layout: LogLayout) -> tuple[str,
             ages = table.numbers(column)
             if len(ages) > 2 and (np.diff(np.sort(ages)) == 1).all():
                 continue  # It numbers the entries.
+            for row in np.flatnonzero(np.isnan(ages)).tolist():
+                if table.texts(column)[row] not in ("", "-"):
+                    raise table.bad_cell(
+                        column, row, "must be a number, or blank for an asset watched from new"
+                    )
             own, usual = unit_of(column), unit_of(clock.column)
             if (factor := conversion_factor(own, usual) if own and usual else 1.0) is None:
                 raise InputError(

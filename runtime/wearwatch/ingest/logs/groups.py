@@ -18,6 +18,8 @@ _COUNT = re.compile(
     r"(n|no|nr|num|number|count|qty|quantity)(of)?(units|items|assets|parts|specimens|instate|ingroup)?"
     r"|(unit|item|asset|group|batch)(count|qty|quantity|size)|counts|units|freq|frequency|weights?|anzahl"
 )
+_DOUBTFUL = re.compile("no|nr|num|number|freq|frequency|weights?")
+_GROUP = re.compile("batch|(?<![a-z])lot|group|cohort")
 _TWO_COUNTS = [
     re.compile(rf"(n|no|num|number|qty)?(of)?({words})(count|qty)?")
     for words in ("failures?|failed", "suspensions?|suspended|censored|survivors|survived")
@@ -48,10 +50,19 @@ def stacked(table: Table) -> Table:
     return replace(table, columns=columns, lines=np.asarray(table.lines)[rows])
 
 
-def count_column(table: Table, taken: set[str | None]) -> str | None:
+def count_column(table: Table, taken: set[str | None], assets: str | None = None) -> str | None:
+    """`assets` is the column of their names. Beside those of single assets, a `weight` is probably theirs."""
+
     def counts(column: str) -> bool:
-        numbers = table.parsed(column)["value"]
-        return not (len(numbers) > 2 and (np.diff(numbers) == 1).all())  # "No." may number the rows.
+        steps = np.diff(table.parsed(column)["value"])
+        if not _DOUBTFUL.fullmatch(letters_of(column)):
+            return not (len(steps) > 1 and (steps == 1).all())
+        is_serial = (len(steps) > 3 and (steps > 0).all()) or 12 < len(table) == len(
+            table.cells(column).labels[0]
+        )
+        return not is_serial and (
+            not assets or bool(_GROUP.search(f"{assets} {table.texts(assets)[0]}".casefold()))
+        )
 
     named = (own for own in table.columns if own not in taken and _COUNT.fullmatch(letters_of(own)))
     return table.find("count") or next(
@@ -149,6 +160,10 @@ def with_starts(table: Table, column: str, starts: Floats, made: Sequence[list[R
                     "name or, if the column means something else, rename it",
                 )
         added.append(replace(first, component=None, when=float(starts[number]), entry=Entry.START))
+    if unknown := [
+        number for number, rows in enumerate(made) if rows and name_key(rows[0].asset) not in by_asset
+    ]:
+        table.note(f"'{column}' is blank for the assets on {table.places(unknown)}, so they have no 'start'.")
     going_on = {
         (key, starts[number])
         for key, own in by_asset.items()

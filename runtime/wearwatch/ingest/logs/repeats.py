@@ -1,7 +1,9 @@
 """Rows that tell of the same work as another, or of work that is yet to be done."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -12,13 +14,26 @@ from wearwatch.ingest.orders import order_columns, progress_of
 from wearwatch.ingest.tables import Table
 
 Seen = set[tuple[object, ...]]  # The work orders of the files so far.
+_NUMBER = re.compile(r"[^\W\d]{0,8}[-#/ ]?\d+([-/]\d+)?")
+_LEAST_NUMBERED = 10
 _WORK = (Entry.PM, Entry.REPLACED, Entry.RESTORED)
 
 
 def order_column(table: Table, rows: Sequence[Row], taken: set[str | None]) -> str | None:
-    """An `id` that stays the same through an asset's rows is the asset's."""
+    """By its name, or as it tells all different rows apart. An `id` that stays with an asset is the asset's."""
+
+    def identifies(column: str) -> bool:
+        words = list(filter(None, table.cells(column).labels[0]))
+        # Bare numbers may be ages or counts, unless all are as long as an order's.
+        is_long = len(set(map(len, words))) == 1 and len(words[0]) > 4
+        is_coded = all(_NUMBER.fullmatch(word) and (is_long or not word.isdigit()) for word in words)
+        lines = zip(_lines(table), table.texts(column), strict=True) if is_coded else ()
+        return _LEAST_NUMBERED <= len(words) == len({line for line, cell in lines if cell})
+
     assets, moments = len({row.asset for row in rows}), len({(row.asset, row.when) for row in rows})
-    named = (own for own in order_columns(table) if own not in taken)
+    named = (
+        own for own in chain(order_columns(table), filter(identifies, table.columns)) if own not in taken
+    )
     return next((own for own in named if not len(table.cells(own).labels[0]) <= assets < moments), None)
 
 
@@ -43,7 +58,7 @@ def counted_rows(table: Table, rows: Sequence[Row], column: str | None, seen: Se
 
 def doubled_rows(table: Table, rows: Sequence[Row], is_counted: Bools) -> Bools:
     """The second copies, where every row of an asset is there twice, even its 'end', which cannot come twice."""
-    lines = list(zip(*map(table.texts, table.columns), strict=True))
+    lines = _lines(table)
     by_asset: dict[object, list[int]] = {}
     for number in np.flatnonzero(is_counted).tolist():
         by_asset.setdefault(name_key(rows[number].asset), []).append(number)
@@ -67,6 +82,10 @@ def doubled_rows(table: Table, rows: Sequence[Row], is_counted: Bools) -> Bools:
         "repeat a failure exactly, and count too, as no work order's number shows them to be one",
     )
     return is_copy
+
+
+def _lines(table: Table) -> list[tuple[str, ...]]:
+    return list(zip(*map(table.texts, table.columns), strict=True))
 
 
 def _owner(row: Row) -> tuple[object, object]:
