@@ -15,9 +15,11 @@ services:
       - -ec
       - |
         umask 077
-        printf 'wearwatch:%s\nplant:%s\noperator:%s\n' \
-          "$$WEARWATCH_MQTT_PASSWORD" "$$PLANT_PASSWORD" "$$OPERATOR_PASSWORD" > /mosquitto/data/passwords
-        mosquitto_passwd -U /mosquitto/data/passwords
+        rm -f /mosquitto/data/passwords
+        : > /mosquitto/data/passwords
+        mosquitto_passwd -b /mosquitto/data/passwords wearwatch "$$WEARWATCH_MQTT_PASSWORD"
+        mosquitto_passwd -b /mosquitto/data/passwords plant "$$PLANT_PASSWORD"
+        mosquitto_passwd -b /mosquitto/data/passwords operator "$$OPERATOR_PASSWORD"
         chown mosquitto:mosquitto /mosquitto/data/passwords
         exec mosquitto -c /mosquitto/config/mosquitto.conf
     volumes:

@@ -26,6 +26,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The broker refuses the alerts of {{ $labels.instance }}. Mend its access list."
+      - alert: WearwatchBrokerUnfit
+        expr: wearwatch_broker_problems > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The broker of {{ $labels.instance }} loses or shortens messages. Its page and log say why."
       - alert: WearwatchOutboxStuck
         expr: wearwatch_outbox_depth > 0
         for: 5m

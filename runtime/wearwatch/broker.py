@@ -3,10 +3,11 @@
 import os
 import socket
 import ssl
+import string
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import msgspec
 from paho.mqtt.client import Client
@@ -17,10 +18,24 @@ from wearwatch.ingest.text import read_secret
 
 USERNAME_VARIABLE = "WEARWATCH_MQTT_USERNAME"
 PASSWORD_VARIABLE = "WEARWATCH_MQTT_PASSWORD"
-_PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
+_PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883, "ws": 80, "wss": 443}
 
 Protocol: TypeAlias = Literal["auto", "3.1.1", "5"]
 SomeClient = TypeVar("SomeClient", bound=Client)
+
+
+class BrokerClient(Client):
+    """A paho client that can go through our WebSocket."""
+
+    websocket: tuple[str, str] | None = None  # The Host header and the path.
+
+    def _create_socket(self) -> Any:
+        connection: Any = super()._create_socket()
+        if self.websocket is None:
+            return connection
+        from wearwatch.websocket import WebSocket
+
+        return WebSocket(connection, *self.websocket)
 
 
 @dataclass(frozen=True)
@@ -32,12 +47,14 @@ class Broker:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
+    path: str | None = field(default=None, repr=False)  # Of a WebSocket. Its query may hold a secret.
 
     @classmethod
     def from_url(cls, url: str, keepalive: int = 30) -> "Broker":
-        """With mqtts://, the broker's certificate is verified against the system's authorities."""
-        fix = "Write the broker as mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS."
-        if "@" in url:
+        """With mqtts:// or wss://, the broker's certificate is verified against the system's authorities."""
+        fix = "Write it as mqtt://HOST:PORT, mqtts://HOST:PORT for TLS, or ws:// or wss://HOST:PORT/PATH."
+        shown = url.partition("?")[0]
+        if "@" in shown:
             raise InputError(
                 f"A broker's address cannot hold a user name or password. Set {USERNAME_VARIABLE} and "
                 f"{PASSWORD_VARIABLE}, or `username` and `password_file` under [broker]."
@@ -47,20 +64,33 @@ class Broker:
             host, port = parts.hostname, parts.port
             (host or "").encode("idna")
         except ValueError as error:
-            raise InputError(f"'{url}' is not a broker's address: {error}. {fix}") from error
-        if parts.scheme not in _PORTS or not host or port == 0 or parts.path.strip("/"):
-            raise InputError(f"'{url}' is not a broker's address. {fix}")
-        tls = ssl.create_default_context() if parts.scheme in ("mqtts", "ssl") else None
-        return cls(host, port or _PORTS[parts.scheme], keepalive, tls=tls)
+            raise InputError(f"'{shown}' is not a broker's address: {error}. {fix}") from error
+        is_websocket = parts.scheme in ("ws", "wss")
+        if (
+            parts.scheme not in _PORTS
+            or not host
+            or port == 0
+            or (parts.path.strip("/") and not is_websocket)
+        ):
+            raise InputError(f"'{shown}' is not a broker's address. {fix}")
+        tls = ssl.create_default_context() if parts.scheme in ("mqtts", "ssl", "wss") else None
+        path = quote(f"{parts.path or '/mqtt'}?{parts.query}".removesuffix("?"), safe=string.punctuation)
+        return cls(
+            host, port or _PORTS[parts.scheme], keepalive, tls=tls, path=path if is_websocket else None
+        )
 
     def __str__(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        scheme = ("ws" if self.path else "mqtt") + "s" * bool(self.tls)
+        return f"{scheme}://{self._host_in_url}:{self.port}{(self.path or '').partition('?')[0]}"
+
+    @property
+    def _host_in_url(self) -> str:
+        return f"[{self.host}]" if ":" in self.host else self.host
 
     def new_client(self, client_id: str) -> Client:
         """A client whose session ends with its connection."""
         version = MQTTProtocolVersion.MQTTv5 if self.protocol == "5" else MQTTProtocolVersion.MQTTv311
-        return self.set_up(Client(CallbackAPIVersion.VERSION2, client_id, protocol=version))
+        return self.set_up(BrokerClient(CallbackAPIVersion.VERSION2, client_id, protocol=version))
 
     def set_up(self, client: SomeClient) -> SomeClient:
         client.on_socket_open = _send_at_once
@@ -68,6 +98,9 @@ class Broker:
             client.username_pw_set(self.username, self.password)
         if self.tls:
             client.tls_set_context(self.tls)
+        if self.path and isinstance(client, BrokerClient):
+            is_usual = self.port == _PORTS["wss" if self.tls else "ws"]
+            client.websocket = self._host_in_url + f":{self.port}" * (not is_usual), self.path
         return client
 
 
@@ -93,7 +126,9 @@ class BrokerConfig(msgspec.Struct, frozen=True, kw_only=True):
                 f"A password needs a user. Set `username` under [broker], or {USERNAME_VARIABLE}."
             )
         if broker.tls is None and (self.ca_file or self.cert_file or self.key_file):
-            raise InputError(f"[broker] names certificates, but {broker} has no TLS. Begin it with mqtts://.")
+            raise InputError(
+                f"[broker] names certificates, but {broker} has no TLS. Begin it with mqtts:// or wss://."
+            )
         tls = self._tls() if broker.tls else None
         return replace(broker, protocol=self.protocol, username=username, password=password, tls=tls)
 

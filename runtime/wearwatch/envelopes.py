@@ -4,6 +4,8 @@ import msgspec
 
 from wearwatch.messages import Alert
 
+CLOUD_EVENT_TYPE = "application/cloudevents+json; charset=utf-8"  # The Content Type, in MQTT 5.
+
 
 class CloudEvent(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     specversion: str
@@ -28,7 +30,8 @@ def as_cloud_event(payload: bytes, source: str) -> bytes:
         datacontenttype="application/json",
         data=alert,
     )
-    return msgspec.json.encode(event)
+    # The alert's own bytes, so that one that was shortened stays so.
+    return msgspec.json.encode(msgspec.structs.replace(event, data=msgspec.Raw(payload)))
 
 
 def decode_alert(payload: bytes) -> Alert:

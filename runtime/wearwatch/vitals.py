@@ -38,8 +38,15 @@ class Reload(msgspec.Struct, frozen=True):
     error: str | None  # With an error, the earlier models and configuration still serve.
 
 
+class BrokerProblem(msgspec.Struct, frozen=True):
+    """Something about the broker that loses or shortens messages."""
+
+    cause: Literal["qos_0", "no_retain", "access_list", "packet_size"]
+    message: str
+
+
 class DaemonStatus(msgspec.Struct, frozen=True, kw_only=True):
-    """When it is down, only `id` is filled in."""
+    """When it is down, only `id` is filled in, and `broker_problems` if the broker refuses a subscription."""
 
     schema: int = SCHEMA
     status: Literal["up", "down"]
@@ -52,6 +59,8 @@ class DaemonStatus(msgspec.Struct, frozen=True, kw_only=True):
     last_reject: LastReject | None = None
     last_reload: Reload | None = None
     refused_topic: str | None = None  # The broker will not take an alert there. It waits in the outbox.
+    broker_problems: list[BrokerProblem] = []
+    open_alerts: int | None = None  # So that a client can tell whether it was given them all.
 
 
 class Vitals(msgspec.Struct, frozen=True, kw_only=True):

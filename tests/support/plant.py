@@ -14,6 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from wearwatch.broker import Broker
 from wearwatch.clients.replay import sender_to
+from wearwatch.daemon.broker_trial import TRIAL_ASSET
 from wearwatch.demo.stage import LOOPBACK, free_port, wait_for_port
 from wearwatch.topics import Topics
 
@@ -221,8 +222,8 @@ class Plant:
     def _listen(self, heard):
         """A subscribed client, which has been given the retained messages."""
         client, subscribed = Client(CallbackAPIVersion.VERSION2), []
-        client.on_message = lambda _client, _data, message: heard.append(
-            (message.topic, bytes(message.payload))
+        client.on_message = lambda _client, _data, message: (
+            TRIAL_ASSET in message.topic.split("/") or heard.append((message.topic, bytes(message.payload)))
         )
         client.on_subscribe = lambda *_: subscribed.append(True)
         client.on_connect = lambda *_: client.subscribe(

@@ -13,8 +13,9 @@ from wearwatch.config import Config, read_config
 from wearwatch.errors import InputError
 from wearwatch.ingest.commands import DEFAULT_SHELVE_SECONDS, LONGEST_SHELVE_SECONDS, Command, Verb
 from wearwatch.limits import MAX_NAME_LENGTH, MAX_NOTE_LENGTH
-from wearwatch.messages import AlertKind
+from wearwatch.messages import Alert, AlertKind
 
+_ROWS_IN_COLOUR = 500
 _Asset = Annotated[str, typer.Argument(help="The asset's name.")]
 _Kind = Annotated[AlertKind | None, typer.Argument(help="Needed where the asset has several alerts.")]
 _By = Annotated[str | None, typer.Option(help="Who does this. Default: your user name.")]
@@ -33,24 +34,29 @@ def commands(group: typer.Typer) -> typer.Typer:
 def _list(
     broker: BrokerUrl = None, config_file: common.ConfigFile = None, as_json: common.AsJson = False
 ) -> None:
-    """Show the alerts that are open, the critical ones first."""
+    """Show the alerts that are open, the critical ones first. Exits with 1 if the broker gave only a part."""
     from wearwatch.clients.connection import connected
     from wearwatch.clients.fleet import Fleet
 
     config = configured(config_file, broker)
     fleet = Fleet(config.topics)
-    with connected(config.broker.address(), fleet.filters[1:], fleet.on_message):
-        fleet.wait_for_pause()
-    fleet.warn_if_unwatched()
-    alerts = fleet.open_alerts()
+    # The status first: a broker drops what overflows its queue, and the status tells how many there should be.
+    with connected(config.broker.address(), fleet.filters[:0:-1], fleet.on_message) as client:
+        try:
+            fleet.wait_for_alerts(client)
+        finally:
+            fleet.warn_if_unwatched()
+            _print_alerts(fleet.open_alerts(), as_json)
+
+
+def _print_alerts(alerts: list[Alert], as_json: bool) -> None:
     if as_json:
         for alert in alerts:
             common.print_json(alert)
         return
     header = ("asset", "kind", "severity", "state", "by", "ts", "evidence_age", "message")
-    common.print_table(
-        f"Open alerts: {len(alerts)}", header, [[getattr(own, key) for key in header] for own in alerts]
-    )
+    show = common.print_table if len(alerts) <= _ROWS_IN_COLOUR else common.print_long_table
+    show(f"Open alerts: {len(alerts)}", header, [[getattr(own, key) for key in header] for own in alerts])
 
 
 def _acknowledge(

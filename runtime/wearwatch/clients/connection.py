@@ -39,7 +39,7 @@ def connected(
     def on_disconnect(*_details: Any) -> None:
         if not answered.is_set():
             refusals.append(
-                "hangs up at once; it may want TLS, a client certificate or another version of MQTT"
+                "hangs up at once; it may want TLS, a WebSocket, a client certificate or another version of MQTT"
             )
             answered.set()
 

@@ -8,9 +8,10 @@ from collections import deque
 from dataclasses import dataclass
 
 import msgspec
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import Client, MQTTMessage
 
 from wearwatch.envelopes import decode_alert
+from wearwatch.errors import RunError
 from wearwatch.ingest.histories import natural_order
 from wearwatch.messages import Action, Alert, AlertState, Health, Severity
 from wearwatch.topics import Topics, name_in, subscription
@@ -18,11 +19,14 @@ from wearwatch.topics import Topics, name_in, subscription
 log = logging.getLogger(__name__)
 
 _CHANGES_KEPT = 200
-_PAUSE_SECONDS, _LONGEST_WAIT_SECONDS = 0.5, 5.0
+_PAUSE_SECONDS = 0.5
+_SETTLING_SECONDS = 3.0  # A daemon's status may lag behind its alerts by a second.
+_PATIENCE_SECONDS = 30.0
 
 
 class _DaemonStatus(msgspec.Struct):
     status: str
+    open_alerts: int | None = None
 
 
 @dataclass(frozen=True)
@@ -37,17 +41,17 @@ class Fleet:
 
     def __init__(self, topics: Topics) -> None:
         self.filters = [subscription(template) for template in (topics.health, topics.alerts, topics.status)]
-        self._message_count = 0
+        self._retained_count = 0
         self._topics = topics
         self._lock = threading.Lock()
         self._health: dict[str, tuple[Health, bytes]] = {}
         self._alerts: dict[str, dict[str, Alert]] = {}
-        self._daemons: dict[str, str] = {}
+        self._daemons: dict[str, _DaemonStatus] = {}
         self._changes: deque[Alert] = deque(maxlen=_CHANGES_KEPT)
 
     def on_message(self, message: MQTTMessage) -> None:
         with self._lock:
-            self._message_count += 1
+            self._retained_count += message.retain
             try:
                 self._take(message.topic, bytes(message.payload))
             except (msgspec.DecodeError, ValueError, RecursionError):
@@ -55,10 +59,33 @@ class Fleet:
 
     def wait_for_pause(self) -> None:
         """MQTT does not mark the last of the retained messages, so a pause must stand for it."""
-        deadline, count = time.monotonic() + _LONGEST_WAIT_SECONDS, -1
-        while count != self._message_count and time.monotonic() < deadline:
-            count = self._message_count
+        count = -1
+        while count != self._retained_count:
+            count = self._retained_count
             time.sleep(_PAUSE_SECONDS)
+
+    def wait_for_alerts(self, client: Client) -> None:
+        """Raises `RunError` if those that have come are not all that are open."""
+        answered, broken = threading.Event(), threading.Event()
+        client.on_unsubscribe, client.on_disconnect = lambda *_: answered.set(), lambda *_: broken.set()
+        client.unsubscribe(
+            self._topics.sync.replace("{id}", "none")
+        )  # Its answer queues behind what is retained.
+        count = -1
+        while not (answered.is_set() or broken.is_set()) and count != self._retained_count:
+            count = self._retained_count
+            answered.wait(_PATIENCE_SECONDS)
+        self.wait_for_pause()
+        deadline = time.monotonic() + _SETTLING_SECONDS
+        while self._missing_alerts() and time.monotonic() < deadline:
+            self.wait_for_pause()
+        if broken.is_set() or not answered.is_set():
+            raise RunError("The list is partial: the link to the broker was lost. Try again.")
+        if missing := self._missing_alerts():
+            raise RunError(
+                f"The list is partial: the daemons have {missing:,} more open alerts than the broker gave. Check "
+                "its queue limit and its access list, or see the fleet page."
+            )
 
     def rows(self) -> list[FleetRow]:
         """The most urgent first."""
@@ -83,7 +110,7 @@ class Fleet:
 
     def daemons(self) -> dict[str, str]:
         with self._lock:
-            return dict(self._daemons)
+            return {daemon: own.status for daemon, own in self._daemons.items()}
 
     def warn_if_unwatched(self) -> None:
         if set(self.daemons().values()) != {"up"}:
@@ -110,7 +137,13 @@ class Fleet:
                 known[topic] = alert
                 self._changes.append(alert)
         elif daemon := name_in(self._topics.status, topic):
-            self._daemons[daemon] = msgspec.json.decode(payload, type=_DaemonStatus).status
+            self._daemons[daemon] = msgspec.json.decode(payload, type=_DaemonStatus)
+
+    def _missing_alerts(self) -> int:
+        with self._lock:
+            alerts = [alert for known in self._alerts.values() for alert in known.values()]
+            stated = sum(own.open_alerts or 0 for own in self._daemons.values())
+        return max(stated - sum(alert.state is not AlertState.CLEARED for alert in alerts), 0)
 
 
 def urgency(row: FleetRow) -> tuple[object, ...]:

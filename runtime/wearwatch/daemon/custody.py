@@ -1,6 +1,5 @@
 """Passing assets from one daemon to another, and retiring them. The daemons are stopped meanwhile."""
 
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -22,23 +21,16 @@ def subscribe(config: Config, folder: Path) -> Sequence[str]:
     """Connect as the daemon, and acknowledge nothing. Returns the filters."""
     with closing(Store(folder)) as store:
         dialer = dialer_for(config, config.broker.address(), config.id or store.daemon_id())
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while dialer.complaint is None and time.monotonic() < deadline:
-            link = None
-            try:
-                with closing(link := dialer.call(store.fact("filters"))):
-                    while not link.is_subscribed and time.monotonic() < deadline:
-                        link.receive(0.1)
-                    if link.is_subscribed:
-                        if not link.session_resumed:
-                            store.forget_receipts()
-                            store.note_fact("outputs", [])  # So that the daemon sends its alerts again.
-                        store.note_fact("filters", dialer.filters)
-                        link.close(cleanly=True)
-                        return dialer.filters
-            except LinkError as error:
-                dialer.failed(link, error)
-    raise RunError(f"The broker at {dialer.broker} took no subscription. Try `wearwatch check`.")
+        try:
+            link = dialer.connect(store.fact("filters"))
+        except LinkError as error:
+            raise RunError(f"The broker at {dialer.broker} took no subscription: {error}.") from error
+        link.close(cleanly=True)
+        if not link.session_resumed:
+            store.forget_receipts()
+            store.note_fact("outputs", [])  # So that the daemon sends its alerts again.
+        store.note_fact("filters", dialer.filters)
+    return dialer.filters
 
 
 def move_assets(patterns: Sequence[str], source: Path, target: Path, *, overwrite: bool = False) -> list[str]:

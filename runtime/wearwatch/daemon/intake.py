@@ -3,15 +3,18 @@
 import bisect
 import logging
 import time
-import zlib
 from collections import Counter
 from collections.abc import Sequence
 
+import msgspec
+
+from wearwatch.daemon.broker_trial import TRIAL_ASSET
+from wearwatch.daemon.receipts import Receipts
 from wearwatch.daemon.wire import Message
 from wearwatch.engine import Cause, Engine, Outputs
 from wearwatch.errors import InputError
 from wearwatch.ingest.commands import Command
-from wearwatch.ingest.inputs import Input
+from wearwatch.ingest.inputs import Event, Input
 from wearwatch.ingest.routing import Router
 from wearwatch.ingest.times import format_instant
 from wearwatch.limits import REJECTS_KEPT
@@ -32,6 +35,7 @@ class Intake:
 
     def __init__(self, engine: Engine, router: Router, store: Store) -> None:
         self.engine, self.router, self._store = engine, router, store
+        self.receipts = Receipts(store)
         self.messages = 0
         self.accepted = 0
         self.rejected: Counter[str] = Counter()
@@ -41,18 +45,16 @@ class Intake:
         self._log_minute = 0
         self._log_lines = 0
 
-    def take(self, messages: Sequence[Message], now: float) -> Outputs:
+    def take(self, messages: Sequence[Message], now: float, pings_answered: int = 0) -> Outputs:
         """Once this returns, the messages may be acknowledged."""
         started = time.perf_counter()
         inputs: list[Input] = []
         ends: list[int] = []  # Of each message's inputs.
-        receipts: list[tuple[int, int]] = []
         refused: list[Refusal] = []
-        for message in messages:
-            if message.packet_id:
-                receipts.append((message.packet_id, _digest(message)))
-            # Committed before a kill or a lost connection, but its acknowledgement never arrived.
-            if message.resent and message.packet_id and self._store.has_receipt(*receipts[-1]):
+        repeats = self.receipts.find_repeats(messages)
+        self.receipts.confirm(pings_answered)  # Before the engine's work, to leave the least in doubt.
+        for message, is_repeat in zip(messages, repeats, strict=True):
+            if is_repeat:
                 refused.append((message, Cause.REPEATED, ""))
             else:
                 inputs += self._read(message, now, refused)
@@ -63,8 +65,8 @@ class Intake:
             for own in outputs.rejections
             if own.position < len(inputs)
         ]
-        if messages or outputs.changed:
-            self._commit(outputs, now, receipts, self._count(refused, now))
+        if messages or outputs.changed or self.receipts.used_up:
+            self._commit(outputs, now, self.receipts.latest, self._count(refused, now), self.receipts.used_up)
         self.accepted += len(inputs) - len({own.position for own in outputs.rejections} - {len(inputs)})
         self._count_messages(len(messages), time.perf_counter() - started)
         return outputs
@@ -76,6 +78,8 @@ class Intake:
         return outputs
 
     def _read(self, message: Message, now: float, refused: list[Refusal]) -> Sequence[Input]:
+        if not message.payload and TRIAL_ASSET.encode() in message.topic.split(b"/"):
+            return ()
         try:
             items = self.router.read(message.topic, message.payload, message.retained, now)
         except InputError as error:
@@ -87,7 +91,7 @@ class Intake:
             return ()
         if items is None:
             refused.append((message, Cause.UNKNOWN_TOPIC, _NOT_OURS))
-        return items or ()
+        return list(map(_as_seen_before, items or ())) if message.resent else items or ()
 
     def _commit(
         self,
@@ -95,9 +99,10 @@ class Intake:
         now: float,
         receipts: Sequence[tuple[int, int]] = (),
         rejects: Sequence[Reject] = (),
+        used_up: Sequence[int] = (),
     ) -> None:
         states = {asset: self.engine.state(asset) for asset in outputs.changed}
-        self._store.commit(states, outputs, now, receipts, rejects)
+        self._store.commit(states, outputs, now, receipts, rejects, used_up)
 
     def _count_messages(self, count: int, seconds: float) -> None:
         self.messages += count
@@ -134,5 +139,7 @@ class Intake:
             log.warning("Further rejects this minute are counted in the status and kept in the state file.")
 
 
-def _digest(message: Message) -> int:
-    return (zlib.crc32(message.topic) >> 1) << 32 | zlib.crc32(message.payload)
+def _as_seen_before(item: Input) -> Input:
+    """A broker that crashed may have forgotten an acknowledgement. The engine knows a dated event again."""
+    is_dated = isinstance(item, Event) and item.ts is not None
+    return msgspec.structs.replace(item, retained=True) if is_dated else item

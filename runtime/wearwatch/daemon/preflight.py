@@ -1,20 +1,17 @@
 """What `check` tries: each thing that `run` needs, without taking the place of a running daemon."""
 
 import os
-import secrets
-import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 from wearwatch.checks import Check
-from wearwatch.clients.connection import connected
 from wearwatch.config import Config, load_groups
+from wearwatch.daemon.broker_trial import try_broker
 from wearwatch.daemon.page import check_page
 from wearwatch.errors import InputError, RunError
 from wearwatch.storage.history import History
 from wearwatch.storage.store import STATE_FILE
-from wearwatch.topics import render, unshared
 
 _ECHO_SECONDS = 5.0
 
@@ -56,21 +53,12 @@ def _try_state(folder: Path) -> str:
 
 
 def _try_broker(config: Config, offline: bool) -> str:
-    """An access list may drop a message silently, so one must come back to show that publishing works."""
     broker = config.broker.address()
     if offline:
         return f"the settings for {broker} can be read; it was not called"
-    topic = render(config.topics.synced, id=config.id or "check")
-    token, echoed = secrets.token_hex(8).encode(), threading.Event()
-    # Joining a $share group would take messages away from the daemons.
-    filters = [*map(unshared, config.router().filters), topic]
-    with connected(
-        broker, filters, lambda message: echoed.set() if message.payload == token else None
-    ) as client:
-        client.publish(topic, token, qos=1)
-        if not echoed.wait(_ECHO_SECONDS):
-            raise RunError(
-                f"{broker} did not pass on a message to {topic}. Allow it in the broker's access list."
-            )
-    caution = "; its certificate is NOT verified" if broker.tls and not config.broker.verify else ""
-    return f"{broker} takes the connection, the subscriptions and a message{caution}"
+    cautions = try_broker(config, broker, _ECHO_SECONDS)
+    if broker.tls and not config.broker.verify:
+        cautions.append("its certificate is NOT verified")
+    return "; ".join(
+        [f"{broker} takes the connection, the subscriptions, QoS 1 and retained messages", *cautions]
+    )

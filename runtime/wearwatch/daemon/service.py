@@ -5,7 +5,7 @@ import gc
 import logging
 import select
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import msgspec
@@ -23,7 +23,7 @@ from wearwatch.daemon.wire import Message
 from wearwatch.engine import Outputs
 from wearwatch.errors import InputError
 from wearwatch.ingest.times import format_instant
-from wearwatch.messages import encode
+from wearwatch.messages import Alert, AlertState, encode
 from wearwatch.storage.store import Store
 from wearwatch.vitals import Counters, DaemonStatus, LastReject, Reload, Vitals
 
@@ -44,6 +44,10 @@ def serve(load: Callable[[], Setup]) -> None:
         _Daemon(setup, store, page, signals, manager).run(load)
 
 
+def _ids(alerts: Iterable[Alert]) -> set[str]:
+    return {alert.id for alert in alerts}
+
+
 class _Daemon:
     def __init__(
         self, setup: Setup, store: Store, page: Page, signals: Signals, manager: ServiceManager
@@ -61,6 +65,7 @@ class _Daemon:
         self._link: Link | None = None
         self._session: Session | None = None  # Once the broker has accepted the link.
         self._health = HealthRounds()
+        self._open_alerts = _ids(self._intake.engine.open_alerts())
         self._last_reload: Reload | None = None
         self._next_vitals = 0.0
 
@@ -76,6 +81,8 @@ class _Daemon:
                 self._turn()
             except LinkError as error:
                 self._dialer.failed(self._link, error)
+                if self._session and self._link and self._link.refused_filter:
+                    self._session.say_why_down(self._link.refused_filter)
                 self._manager.tell(f"STATUS=No link to the broker: {error}")
                 self._drop_link()
         self._manager.tell("STOPPING=1")
@@ -85,10 +92,10 @@ class _Daemon:
     def _turn(self) -> None:
         messages = self._receive()
         inputs = self._session.without_syncs(messages) if self._session else messages
-        self._announce(self._intake.take(inputs, time.time()))
-        if self._link:
-            self._link.acknowledge(messages)
-            for topic, payload in self._intake.router.take_requests():
+        self._announce(self._intake.take(inputs, time.time(), self._link.pings_answered if self._link else 0))
+        if self._link and self._session:
+            self._intake.receipts.await_confirmation(self._link.acknowledge(messages))
+            for topic, payload in self._intake.router.take_requests(time.time()):
                 self._link.publish(topic, payload, retain=False)
             self._link.flush()
         self._serve_page()
@@ -113,6 +120,7 @@ class _Daemon:
         if self._session is None and self._link.is_connected:
             self._session = Session(self._link, self._store, self._setup.config, self._id)
             self._session.take_over(self._intake.engine, is_reconnection=self._dialer.complaint is not None)
+            self._intake.receipts.resume()
             self._health.restart(self._intake.engine.assets)  # It goes at QoS 0, so some may have been lost.
         if self._link.is_subscribed and self._session and not self._session.is_announced:
             self._announce_link()
@@ -130,6 +138,8 @@ class _Daemon:
             self._session.alerts.send(bool(outputs.alerts))
         if outputs.alerts:
             self._page.show_alerts(outputs.alerts)
+            self._open_alerts |= _ids(outputs.alerts)
+            self._open_alerts -= _ids(own for own in outputs.alerts if own.state is AlertState.CLEARED)
         self._health.note(outputs.changed)
 
     def _serve_page(self) -> None:
@@ -172,6 +182,8 @@ class _Daemon:
             last_reject=LastReject(reject.at, reject.topic, reject.message) if reject else None,
             last_reload=self._last_reload,
             refused_topic=self._session.alerts.refused_topic if self._session else None,
+            broker_problems=self._session.problems() if self._session else [],
+            open_alerts=len(self._open_alerts),
         )
         if self._session and status.status == "up":
             self._session.publish_status(msgspec.json.encode(status))
@@ -206,6 +218,7 @@ class _Daemon:
             self._dialer.broker = setup.broker
             self._setup, self._intake.engine, self._intake.router = setup, engine, setup.router
             self._health.restart(engine.assets)
+            self._open_alerts = _ids(engine.open_alerts())
             if self._session:
                 self._session.withdraw_health(engine.unserved)
             gc.unfreeze()
@@ -232,6 +245,7 @@ class _Daemon:
 
     def _drop_link(self) -> None:
         if self._link:
+            self._intake.receipts.confirm(self._link.pings_answered if self._session else 0)
             self._link.close()
         self._link = self._session = None
         self._next_vitals = 0.0

@@ -16,6 +16,7 @@ import msgspec
 from wearwatch.limits import MAX_PAYLOAD_BYTES
 
 _PUBLISH = 3
+_PING, _PING_ANSWER = b"\xc0\0", 0xD0
 _CHUNK_BYTES = 1 << 16  # Above a TLS record, so that none is left half read where `select` cannot see it.
 # Of a longer packet only this much is kept: room for any topic, and for a payload to show as too long.
 _LONGEST_PACKET = MAX_PAYLOAD_BYTES + (1 << 17)
@@ -36,11 +37,13 @@ class Wire:
 
     def __init__(self, connection: socket.socket, *, has_properties: bool) -> None:
         self.failure: OSError | None = None  # Set once the connection has ended.
+        self.pings = self.pings_answered = 0  # Ours and paho's.
         self._socket = connection
         self._has_properties = has_properties  # MQTT 5
         self._unread = bytearray()
         self._wanted = 0
         self._to_discard = 0
+        self._is_garbled = False
         self._for_paho = bytearray()
         self._unsent = bytearray()
 
@@ -70,9 +73,14 @@ class Wire:
             [_acknowledgement(0x40, 2, own.packet_id) for own in messages if own.packet_id]
         )
 
-    def publish(self, topic: bytes, payload: bytes, *, retain: bool) -> None:
+    def ping(self) -> int:
+        """Once `pings_answered` reaches this number, the broker has read all that was sent before."""
+        self.send(_PING)
+        return self.pings
+
+    def publish(self, topic: bytes, payload: bytes, *, retain: bool, properties: bytes = b"\0") -> None:
         """At QoS 0."""
-        body = len(topic).to_bytes(2) + topic + (b"\0" if self._has_properties else b"") + payload
+        body = len(topic).to_bytes(2) + topic + (properties if self._has_properties else b"") + payload
         unsent, length = self._unsent, len(body)
         unsent.append(0x30 | retain)
         while length > 127:
@@ -99,6 +107,7 @@ class Wire:
 
     def send(self, data: bytes) -> int:
         self._unsent += data
+        self.pings += data == _PING
         return len(data)
 
     def close(self) -> None:
@@ -109,6 +118,8 @@ class Wire:
         return getattr(self._socket, name)
 
     def _read(self) -> bytes:
+        if self._is_garbled:
+            return b""
         try:
             if chunk := self._socket.recv(_CHUNK_BYTES):
                 return chunk
@@ -122,21 +133,22 @@ class Wire:
     def _split(self, messages: list[Message]) -> None:
         data, start, self._wanted = bytes(self._unread), 0, 0
         try:
-            while start < len(data):
-                length, body = _variable_number(data, start + 1)
+            while start < len(data) and (header := _variable_number(data, start + 1)):
+                length, body = header
                 end = body + min(length, _LONGEST_PACKET)
                 if end > len(data):
                     self._wanted = end - start
                     break
                 if data[start] >> 4 == _PUBLISH:
                     messages.append(self._message(data, data[start], body, end))
+                elif length > _LONGEST_PACKET:
+                    raise ValueError("only a message can be so long")
                 else:
                     self._for_paho += data[start:end]
+                    self.pings_answered += data[start] == _PING_ANSWER and self.pings_answered < self.pings
                 start = body + length
-        except IndexError:
-            pass  # The length itself has not all arrived.
-        except ValueError:
-            self.failure = ConnectionError("it does not speak MQTT")
+        except (IndexError, ValueError):
+            self.failure, self._is_garbled = ConnectionError("it does not speak MQTT"), True
         self._to_discard = max(start - len(data), 0)
         del self._unread[:start]
 
@@ -146,17 +158,20 @@ class Wire:
         if flags & 6:
             packet_id, rest = data[rest] << 8 | data[rest + 1], rest + 2
         if self._has_properties:
-            length, rest = _variable_number(data, rest)
-            rest += length
+            rest = sum(_variable_number(data, rest) or (end, 1))
+        if rest > end or flags & 4 or (flags & 2 and not packet_id):  # QoS 2 is never subscribed to.
+            raise ValueError("not a message that MQTT allows")
         return Message(
             data[body + 2 : topic_end], data[rest:end], packet_id, bool(flags & 1), bool(flags & 8)
         )
 
 
-def _variable_number(data: bytes, start: int) -> tuple[int, int]:
-    """MQTT's integer of one to four bytes, and the position after it."""
+def _variable_number(data: bytes, start: int) -> tuple[int, int] | None:
+    """MQTT's integer of one to four bytes, and the position after it. None if it has not all arrived."""
     value = 0
     for shift in (0, 7, 14, 21):
+        if start >= len(data):
+            return None
         byte = data[start]
         start += 1
         value |= (byte & 127) << shift

@@ -27,6 +27,17 @@ STEPS = [
         p05 REAL NOT NULL, p50 REAL NOT NULL, p95 REAL NOT NULL, PRIMARY KEY (slot, asset)
     ) WITHOUT ROWID;
     """,
+    # A receipt is 'awaited' on the present connection, 'doubted' after it, or 'old': of format 1, which kept
+    # them whether or not the acknowledgement had arrived.
+    """
+    ALTER TABLE receipts RENAME TO old_receipts;
+    CREATE TABLE receipts (
+        number INTEGER PRIMARY KEY, packet_id INTEGER NOT NULL, digest INTEGER NOT NULL,
+        standing TEXT NOT NULL DEFAULT 'awaited'
+    );
+    INSERT INTO receipts SELECT NULL, packet_id, digest, 'old' FROM old_receipts;
+    DROP TABLE old_receipts;
+    """,
 ]
 
 

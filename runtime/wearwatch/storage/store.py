@@ -1,12 +1,15 @@
 """The state file: asset states, the outbox, receipts and history, in SQLite."""
 
+import errno
 import json
 import secrets
+import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import astuple, dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
@@ -18,6 +21,7 @@ from wearwatch.messages import Alert, as_plain_number, encode
 from wearwatch.storage import schema
 
 STATE_FILE = "state.sqlite3"
+_RECEIPTS_KEPT = 65_535  # MQTT can have no more messages under way.
 _encode_state = msgspec.msgpack.Encoder(enc_hook=as_plain_number).encode
 
 
@@ -36,6 +40,13 @@ class Outgoing:
     asset: str
     kind: str
     payload: bytes
+
+
+class Receipt(NamedTuple):
+    number: int
+    packet_id: int
+    digest: int
+    is_recent: bool  # Otherwise it is from a file of format 1, and may be of any age.
 
 
 class Store:
@@ -78,10 +89,15 @@ class Store:
         now: float,
         receipts: Iterable[tuple[int, int]] = (),
         rejects: Sequence[Reject] = (),
+        used_up: Iterable[int] = (),
     ) -> None:
+        """`receipts` are packet ids with digests. `used_up` are the numbers of earlier ones to delete."""
         with self._transaction() as db:
             self._write_states(states)
-            db.executemany("INSERT OR REPLACE INTO receipts VALUES (?, ?)", receipts)
+            if receipts := list(receipts):
+                db.executemany("INSERT INTO receipts (packet_id, digest) VALUES (?, ?)", receipts)
+                self._write_fact("last_packet_id", [str(receipts[-1][0])])
+            db.executemany("DELETE FROM receipts WHERE number = ?", zip(used_up))
             if outputs.trend:
                 db.executemany(
                     "INSERT OR REPLACE INTO trend VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -103,22 +119,47 @@ class Store:
                 self._append("rejects", list(map(astuple, rejects)), limits.REJECTS_KEPT)
 
     def fact(self, key: str) -> list[str]:
-        """What the broker was last told: the "filters" subscribed to, or the topics and form of the "outputs"."""
+        """What is known of the session, such as the "filters" subscribed to, or the topics of the "outputs"."""
         row = self._db.execute("SELECT value FROM facts WHERE key = ?", (key,)).fetchone()
         return list(json.loads(row[0])) if row else []
 
     def note_fact(self, key: str, values: Sequence[str]) -> None:
-        with self._transaction() as db:
-            db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (key, json.dumps(values)))
+        with self._transaction():
+            self._write_fact(key, values)
 
     def has_receipt(self, packet_id: int, digest: int) -> bool:
-        """Whether the message last committed under this MQTT packet id was this one."""
+        """Whether this message is committed, and the broker not known to have its acknowledgement."""
         query = "SELECT 1 FROM receipts WHERE packet_id = ? AND digest = ?"
         return self._db.execute(query, (packet_id, digest)).fetchone() is not None
 
+    def doubt_receipts(self) -> list[Receipt]:
+        """The connection has ended, so no acknowledgement will be confirmed. Returns them all, the latest first."""
+        with self._transaction() as db:
+            db.execute("UPDATE receipts SET standing = 'doubted' WHERE standing = 'awaited'")
+            newest = "SELECT number FROM receipts ORDER BY number DESC LIMIT 1 OFFSET ?"
+            db.execute(f"DELETE FROM receipts WHERE number <= ({newest})", (_RECEIPTS_KEPT,))
+            query = "SELECT number, packet_id, digest, standing != 'old' FROM receipts ORDER BY number DESC"
+            return [Receipt(*row) for row in db.execute(query)]
+
+    def confirm_receipts(self, count: int) -> None:
+        """Delete the oldest that are awaited. It waits for no disk: a power cut would only leave them in doubt."""
+        # They are the last rows, so a search from the end does not cross those in doubt.
+        doubted = "SELECT number FROM receipts WHERE standing != 'awaited' ORDER BY number DESC LIMIT 1"
+        oldest = (
+            f"SELECT number FROM receipts WHERE number > coalesce(({doubted}), 0) ORDER BY number LIMIT ?"
+        )
+        self._db.execute("PRAGMA synchronous = NORMAL")
+        try:
+            with self._transaction() as db:
+                db.execute(f"DELETE FROM receipts WHERE number IN ({oldest})", (count,))
+        finally:
+            self._db.execute("PRAGMA synchronous = FULL")
+
     def forget_receipts(self) -> None:
+        """And what they showed of the broker."""
         with self._transaction() as db:
             db.execute("DELETE FROM receipts")
+            db.execute("DELETE FROM facts WHERE key IN ('last_packet_id', 'flags_repeats')")
 
     def post_again(self, open_alerts: Iterable[Alert]) -> None:
         with self._transaction() as db:
@@ -170,6 +211,9 @@ class Store:
             zip(states, map(_encode_state, states.values()), strict=True),
         )
 
+    def _write_fact(self, key: str, values: Sequence[str]) -> None:
+        self._db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (key, json.dumps(values)))
+
     def _post(self, alerts: Iterable[Alert]) -> None:
         rows = ((alert.asset, alert.kind.value, encode(alert)) for alert in alerts)
         self._db.executemany("INSERT INTO outbox (asset, kind, payload) VALUES (?, ?, ?)", rows)
@@ -188,8 +232,8 @@ class Store:
         db.execute(f"PRAGMA journal_size_limit = {32 << 20}")
         schema.upgrade(db, self.path, version)
 
-    def _unusable(self, cause: object) -> InputError:
-        return InputError(
+    def _unusable(self, cause: object) -> Exception:
+        return _disk_trouble(self.path.parent, cause) or InputError(
             f"The state file {self.path} cannot be used ({cause}), and was left as it is. Check the disk, then "
             "restore the file from a backup, or move it away to start afresh."
         )
@@ -204,6 +248,17 @@ class Store:
                 f"The state file {self.path} cannot be written ({error}). Nothing unsaved was acknowledged, so the "
                 "broker still holds it. Free or mend the disk, then start wearwatch again."
             ) from error
+
+
+def _disk_trouble(folder: Path, cause: object) -> RunError | None:
+    """A full disk may be freed, so it is no bad input: a service manager should start the daemon again."""
+    code = getattr(cause, "sqlite_errorcode", 0) & 0xFF
+    is_passing = code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+    is_passing |= getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+    with suppress(OSError):
+        is_passing |= code == sqlite3.SQLITE_CANTOPEN and not shutil.disk_usage(folder).free
+    message = f"The state in {folder} cannot be written ({cause}). Free or mend the disk, then start again."
+    return RunError(message) if is_passing else None
 
 
 def _blanks(count: int) -> str:
@@ -222,7 +277,7 @@ def lock_folder(folder: Path) -> sqlite3.Connection:
             raise InputError(
                 f"Another wearwatch is using {folder}. Stop it, or choose another --state folder."
             ) from error
-        raise InputError(
+        raise _disk_trouble(folder, error) or InputError(
             f"The state cannot be kept in {folder}: {error}. Choose another --state folder."
         ) from error
     return lock

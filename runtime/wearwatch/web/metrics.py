@@ -53,6 +53,9 @@ def _set_up(status: DaemonStatus) -> Iterator[Metric]:
         status.refused_topic is not None,
     )
     yield GaugeMetricFamily(
+        "wearwatch_broker_problems", "Ways in which the broker loses messages.", len(status.broker_problems)
+    )
+    yield GaugeMetricFamily(
         "wearwatch_last_reload_successful",
         "0 if the last reload was refused, so that the earlier set-up still serves.",
         not (status.last_reload and status.last_reload.error),

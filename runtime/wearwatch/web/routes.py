@@ -41,7 +41,7 @@ def application(board: Board, ask: Ask, state: Path, token: str | None, port: in
     static = _static_files()
     guard = Guard(token, port, public={*static, "/healthz", "/readyz", "/api/session"})
     routes = _Routes(board, ask, state, has_token=token is not None)
-    app = web.Application(middlewares=[guard.admit], client_max_size=_LARGEST_BODY_BYTES)
+    app = web.Application(middlewares=[guard.admit, _errors_as_json], client_max_size=_LARGEST_BODY_BYTES)
     app.on_response_prepare.append(add_headers)
     app.add_routes(
         [
@@ -61,6 +61,20 @@ def application(board: Board, ask: Ask, state: Path, token: str | None, port: in
         ]
     )
     return app
+
+
+@web.middleware
+async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """aiohttp's own refusals, such as of an unknown route, in the form that the API gives all others."""
+    try:
+        return await handler(request)
+    except web.HTTPError as error:
+        if request.path.split("/")[1:2] != ["api"]:
+            raise
+        response = refusal(error.status, f"{error.reason}: {request.method} {excerpt(request.path)}.")
+        if "Allow" in error.headers:
+            response.headers["Allow"] = error.headers["Allow"]
+        return response
 
 
 def _static_files() -> dict[str, Handler]:

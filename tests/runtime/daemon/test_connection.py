@@ -13,7 +13,6 @@ from tests.support.plant import PATIENCE, wait_until
 from tests.support.turbofans import WITH_MODEL, flight
 from wearwatch.broker import Broker
 from wearwatch.daemon.dialer import Dialer
-from wearwatch.daemon.link import LinkError
 from wearwatch.demo.stage import LOOPBACK, free_port, wait_for_port
 
 PASSWORD = "s3cret p\u00e4ss"
@@ -91,24 +90,11 @@ def test_the_daemon_does_not_talk_to_a_broker_with_a_wrong_certificate(guarded):
     assert (guarded.stop_daemon(), guarded.messages("/status")) == (0, [])
 
 
-def connect(dialer):
-    while True:
-        link = dialer.call([])
-        try:
-            while not link.is_subscribed:
-                link.receive(0.1)
-        except LinkError as error:
-            link.close()
-            dialer.failed(link, error)
-        else:
-            return link
-
-
 def test_every_connection_sends_at_once_in_the_version_that_was_asked_for(mosquitto_plant):
     for protocol, is_5 in (("5", True), ("3.1.1", False)):
         dialer = Dialer(Broker(LOOPBACK, mosquitto_plant.port, protocol=protocol), protocol, ["a/b"], None)
         for is_again in (False, True):
-            with closing(connect(dialer)) as link:
+            with closing(dialer.connect()) as link:
                 assert (link.speaks_5, link.session_resumed) == (is_5, is_again)
                 assert link._wire.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
@@ -119,7 +105,7 @@ def test_a_broker_that_lacks_mqtt_5_is_spoken_to_in_3():
         [sys.executable, "-m", "wearwatch.demo.broker", str(port)], stdin=subprocess.PIPE
     ) as old:
         assert wait_for_port(port, old)
-        with closing(connect(Dialer(Broker(LOOPBACK, port), "id", ["a/b"], None))) as link:
+        with closing(Dialer(Broker(LOOPBACK, port), "id", ["a/b"], None).connect()) as link:
             assert not link.speaks_5
 
 

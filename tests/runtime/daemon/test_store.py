@@ -46,15 +46,15 @@ def test_a_later_format_is_reached_by_all_its_steps_or_none_and_is_then_refused_
         with pytest.raises(InputError, match="was left as it is"):
             Store(tmp_path)
         assert (sql(tmp_path, "PRAGMA user_version"), sql(tmp_path, "PRAGMA table_info(more)")) == (
-            [(1,)],
+            [(2,)],
             [],
         )
         schema.STEPS.pop()
         with closing(Store(tmp_path)) as store:
             assert Engine(turbofan_engine().groups, store.load_states()).health("a") == health
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade wearwatch"):
+    with pytest.raises(InputError, match=r"format version 3.*Upgrade wearwatch"):
         Store(tmp_path)
-    (tmp_path / "state.v1.sqlite3").replace(tmp_path / STATE_FILE)
+    (tmp_path / "state.v2.sqlite3").replace(tmp_path / STATE_FILE)
     with closing(Store(tmp_path)) as store:
         assert list(store.load_states()) == ["a"]
 

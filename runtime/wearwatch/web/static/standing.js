@@ -52,7 +52,9 @@ export function showStanding(condition, daemon) {
   show(byId("banner"),
     words && h("p.trouble", {}, h("b", {}, words[0]), " ", words[1]),
     barred && h("p.trouble", {}, h("b", {}, "The broker refuses alerts, so other systems do not get them."),
-      ` They show here and are kept. Allow ${barred} in the broker's access list.`),
+      ` They show here and are kept. The broker must take ${barred}.`),
+    ...(daemon?.status?.broker_problems ?? []).map(({ message }) =>
+      h("p.notice", {}, h("b", {}, "There is a problem with the broker."), " ", message)),
     refused && h("p.notice", {}, h("b", {}, "The last reload was refused, so the earlier settings still serve."), " ", refused));
   if (condition === "signed_out") {
     for (const id of ["tally", "about"]) show(byId(id));
