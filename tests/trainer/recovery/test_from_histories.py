@@ -52,6 +52,16 @@ def test_the_repairs_of_one_component_are_learned_from_when_it_is_named(historie
         pairs_from_files([histories], Layout(), log, (), "hsmm-example", "sael")
 
 
+def test_a_cancelled_repair_is_named_and_left_out_and_the_case_of_a_name_does_not_count(
+    histories, tmp_path, caplog
+):
+    log = "asset,age,event,status\nA,190,repair,closed\na,260,repair,cancelled\na,340,repair,closed\n"
+    assert [pair.recovery for pair in pairs_of(histories, tmp_path, log)] == pytest.approx(
+        [0.8, 0.55], abs=0.08
+    )
+    assert "cancelled, by column 'status': line 3" in caplog.text and "'A' = 'a'" in caplog.text
+
+
 def test_a_log_by_date_in_a_plants_own_words_and_a_failure_before_the_repair(histories, tmp_path):
     when = format_instant(NEW + 190 * DAY)
     log = f"asset,date,event\na,{when},failure\na,{when},ZM02\na,{format_instant(NEW + 340 * DAY)},ZM02\n"
