@@ -66,6 +66,8 @@ def explain(
     if as_json:
         common.print_json(found)
     else:
+        if found.format:
+            common.say(f"Format: {found.format}.")
         for reading in found.inputs[:10]:
             common.print_table(f"Read as: {reading.read_as}", ("field", "value"), _rows(reading.fields))
             for note in reading.notes:

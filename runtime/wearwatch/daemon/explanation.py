@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import msgspec
@@ -33,9 +33,17 @@ class Explanation:
     accepted: bool
     verdict: str
     inputs: list[Reading] = field(default_factory=list)
+    format: str | None = None  # Of samples: the payload format that was recognised.
 
 
 def explain_message(
+    config: Config, groups: Sequence[Group], topic: str, payload: bytes, now: float
+) -> Explanation:
+    recognised = config.router().format_of(topic.encode(errors="replace"), payload, now)
+    return replace(_explained(config, groups, topic, payload, now), format=recognised)
+
+
+def _explained(
     config: Config, groups: Sequence[Group], topic: str, payload: bytes, now: float
 ) -> Explanation:
     router = config.router()

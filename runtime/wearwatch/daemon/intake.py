@@ -14,7 +14,7 @@ from wearwatch.daemon.wire import Message
 from wearwatch.engine import Cause, Engine, Outputs
 from wearwatch.errors import InputError
 from wearwatch.ingest.commands import Command
-from wearwatch.ingest.inputs import Event, Input
+from wearwatch.ingest.inputs import Event, Input, Unreadable
 from wearwatch.ingest.routing import Router
 from wearwatch.ingest.times import format_instant
 from wearwatch.limits import REJECTS_KEPT
@@ -68,6 +68,7 @@ class Intake:
         if messages or outputs.changed or self.receipts.used_up:
             self._commit(outputs, now, self.receipts.latest, self._count(refused, now), self.receipts.used_up)
         self.accepted += len(inputs) - len({own.position for own in outputs.rejections} - {len(inputs)})
+        self.accepted -= list(map(type, inputs)).count(Unreadable) if refused else 0
         self._count_messages(len(messages), time.perf_counter() - started)
         return outputs
 
@@ -84,7 +85,7 @@ class Intake:
             items = self.router.read(message.topic, message.payload, message.retained, now)
         except InputError as error:
             refused.append((message, Cause.MALFORMED, str(error)))
-            return ()
+            return self.router.unreadable(message.topic, message.payload, message.retained, error)
         except Exception as error:  # Were it to end the daemon, the broker would send it again at each start.
             log.exception("A message on %r could not be read.", message.topic)
             refused.append((message, Cause.INTERNAL, f"{type(error).__name__}: {error}"))

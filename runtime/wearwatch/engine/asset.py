@@ -8,7 +8,7 @@ import msgspec
 from wearwatch.alerts.lifecycle import Occasion
 from wearwatch.alerts.policy import AlertPolicy
 from wearwatch.decisions.anomaly import NO_STREAK
-from wearwatch.engine import diagnosis, ordering
+from wearwatch.engine import diagnosis, ordering, unread
 from wearwatch.engine.groups import Group
 from wearwatch.engine.intake import HourMeter
 from wearwatch.engine.monitoring import Monitoring
@@ -80,7 +80,7 @@ class Asset:
         state, book = self.state, self.state.alerts
         if state.mission or state.notice or book.waiting or state.age_is_guessed or not state.order.count:
             return False
-        if state.findings or state.flaws:
+        if state.findings or state.flaws or state.unread:
             return False
         if state.watches and any(own.streak.over for own in state.watches.values()):
             return False
@@ -113,6 +113,7 @@ class Asset:
         state = self.state
         is_first = state.order.last_age is None
         self.outlive_notice()
+        unread.note_read(state)
         if sample.ts is not None and sample.ts > latest_ts:
             self._advance_to((sample,), estimate, now)
             self.flag_future(sample.ts)
@@ -127,7 +128,8 @@ class Asset:
     def note_running(self, runs: bool, ts: float | None, now: float | None) -> list[Alert]:
         """For readings that make no sample: they show that the sensors are alive, and whether the machine runs."""
         state = self.state
-        was_doubted = state.stale or state.silent or state.order.late_in_a_row
+        was_doubted = state.stale or state.silent or state.order.late_in_a_row or state.unread
+        unread.note_read(state)
         state.stopped, state.sampled_at = not runs, now
         state.order.late_in_a_row, state.order.behind_since = 0, None
         state.stale = state.silent = False

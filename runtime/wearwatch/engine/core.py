@@ -18,8 +18,9 @@ from wearwatch.engine.rejections import Cause
 from wearwatch.engine.runs import Run, take_runs
 from wearwatch.engine.snapshots import derive_readings
 from wearwatch.engine.state import AssetState
+from wearwatch.engine.unread import Strangers
 from wearwatch.ingest.commands import Command
-from wearwatch.ingest.inputs import Input
+from wearwatch.ingest.inputs import Input, Unreadable
 from wearwatch.ingest.readings import Offline, Readings
 from wearwatch.limits import MAX_ASSETS, MAX_NAME_LENGTH
 from wearwatch.messages import Alert, Health
@@ -48,6 +49,7 @@ class Engine:
         self._reads_waveforms = any(own.analyser for own in self.groups)
         self._assets: dict[str, Asset] = {}
         self._timers = timers.Timers()
+        self._strangers = Strangers(states or {})
         for name, state in (states or {}).items():
             if self._bind(name, state):
                 self._timers.wake(name, -math.inf)  # Its alerts must follow today's models and policy.
@@ -159,11 +161,28 @@ class Engine:
         machine = self._assets.get(gone.asset)
         return list(filter(may_be_fed, (machine, *machine.components.values()))) if machine else []
 
+    def _meant_by(self, item: Unreadable) -> list[Asset]:
+        """The message has been rejected already, so an unknown name is passed over in silence."""
+        asset: Asset | str | None = self._assets.get(item.asset)
+        is_new = asset is None and self._strangers.has_earned_place(item)
+        if not isinstance(asset := self._admit(item) if is_new else asset, Asset):
+            return []
+        meant = [asset] * (asset.group.reads_sensors or not asset.components) + list(
+            asset.components.values()
+        )
+        for own in meant * is_new:
+            self._strangers.admit(own.state)
+        return meant
+
     def _queues(self, inputs: Sequence[Input], batch: Batch) -> dict[Asset, Queue]:
         queues: dict[Asset, Queue] = {}
         for numbered in enumerate(inputs):
             if type(numbered[1]) is Offline:
                 for own in self._fed_by(numbered[1], queues):
+                    queues.setdefault(own, deque()).append(numbered)
+                continue
+            if type(numbered[1]) is Unreadable:
+                for own in self._meant_by(numbered[1]):
                     queues.setdefault(own, deque()).append(numbered)
                 continue
             asset = self._assets.get(numbered[1].asset) or self._admit(numbered[1])

@@ -6,7 +6,7 @@ import math
 import msgspec
 
 from wearwatch.decisions.contract import Finding
-from wearwatch.engine import diagnosis, wording
+from wearwatch.engine import diagnosis, unread, wording
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.quality import data_concern
 from wearwatch.ingest.times import format_instant
@@ -45,6 +45,14 @@ def _assessed(asset: Asset) -> Health:
     if asset.group.listener:
         sections[diagnosis.SECTION] = diagnosis.section(state)
         advice = diagnosis.advice_with(state, advice or _NOTHING_TO_DO)
+    if (
+        state.unread
+        and (why := unread.reason(state))
+        and (advice is None or advice.action is Action.KEEP_RUNNING)
+    ):
+        advice = msgspec.structs.replace(
+            advice or _NOTHING_TO_DO, action=Action.INSPECT, due_in=0, reason=why
+        )
     if state.alerts.open and (advice is None or advice.action is Action.KEEP_RUNNING):
         advice = _review(asset, advice, findings)
     # Missions go by the status, so beside a model of remaining life a detector tells its own in its section.

@@ -3,6 +3,7 @@
 import msgspec
 
 from wearwatch.alerts.lifecycle import Concern
+from wearwatch.engine import unread
 from wearwatch.engine.diagnosis import flaws_in_words
 from wearwatch.engine.groups import Group
 from wearwatch.engine.mission_watch import silence_concern
@@ -40,6 +41,11 @@ def doubt(state: AssetState) -> tuple[str, str] | None:
 
 
 def data_concern(state: AssetState, group: Group) -> Concern | None:
+    concern = _concern(state, group)
+    return unread.added_to(concern, state) if state.unread else concern
+
+
+def _concern(state: AssetState, group: Group) -> Concern | None:
     if state.silent and state.mission:
         return silence_concern(state.mission, group.policy.abort)
     trouble = _trouble(state, group)

@@ -4,18 +4,19 @@ import math
 
 import msgspec
 
-from wearwatch.engine import assembly, backfill, counters, diagnosis, ordering
+from wearwatch.engine import assembly, backfill, counters, diagnosis, ordering, unread
 from wearwatch.engine.asset import Asset
 from wearwatch.engine.batch import Batch, UnsetClock
 from wearwatch.engine.diagnosis import Report
 from wearwatch.engine.events import take_event
 from wearwatch.engine.metering import Queue, Queued, metered_run
 from wearwatch.engine.ordering import Behind
+from wearwatch.engine.quality import data_concern
 from wearwatch.engine.rejections import Cause, Refusal
 from wearwatch.engine.runs import Run, fail
 from wearwatch.errors import InputError
 from wearwatch.ingest.commands import Command
-from wearwatch.ingest.inputs import Event, EventType, Sample
+from wearwatch.ingest.inputs import Event, EventType, Sample, Unreadable
 from wearwatch.ingest.readings import AGE, Offline, Readings
 from wearwatch.ingest.times import format_instant
 
@@ -52,7 +53,10 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
                 run.samples.append(item)
             return run
         try:
-            _take_other(asset, position, item, queue, batch)
+            if isinstance(item, Unreadable):
+                _take_unreadable(asset, position, item, batch)
+            else:
+                _take_other(asset, position, item, queue, batch)
         except Refusal as refusal:
             batch.reject(position, refusal.cause, str(refusal))
             if refusal.cause is Cause.LATE:
@@ -100,6 +104,13 @@ def _take_other(asset: Asset, position: int, item: Queued, queue: Queue, batch: 
         assembly.forget_values(asset.state)
         asset.state.stale = asset.group.reads_sensors
         batch.add(position, asset.settle(batch.now))
+
+
+def _take_unreadable(asset: Asset, position: int, item: Unreadable, batch: Batch) -> None:
+    unread.take(asset.state, item)
+    batch.add(position, asset.settle(batch.now))
+    concern = data_concern(asset.state, asset.group)
+    batch.add(position, unread.amend_alert(asset.state, concern, asset.occasion(batch.now)))
 
 
 def _take_report(asset: Asset, position: int, report: Report, batch: Batch) -> None:
@@ -207,6 +218,8 @@ def _take_event(asset: Asset, position: int, event: Event, batch: Batch) -> None
             f"The event is dated {format_instant(event.ts)}, in the future. Set the sender's clock, "
             'or set clock = "data" in the configuration if the time is simulated.'
         )
+    if not asset.group.reads_sensors:
+        unread.note_read(asset.state)
     changes, refusals = take_event(asset, event, batch.now)
     batch.add(position, changes)
     for refusal in refusals:

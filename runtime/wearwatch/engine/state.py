@@ -107,6 +107,14 @@ class Notice(msgspec.Struct):
     samples_left: int
 
 
+class Unread(msgspec.Struct):
+    """Messages that could not be read since the last sample. It stands until `samples_left` have come."""
+
+    count: int
+    reason: str
+    samples_left: int = 1
+
+
 class SampleOrder(msgspec.Struct, omit_defaults=True):
     """Tells a life's next sample from a repeat, a late one, and the start of another life."""
 
@@ -218,6 +226,7 @@ class AssetState(msgspec.Struct, omit_defaults=True):
     held: dict[str, Held] = {}
     findings: dict[str, StandingFinding] = {}  # This and the flaws are by channel.
     flaws: dict[str, StandingFlaw] = {}
+    unread: Unread | None = None
 
     @property
     def latest(self) -> Estimate | None:

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import msgspec
 
+from wearwatch.errors import InputError
 from wearwatch.ingest.commands import Command
 from wearwatch.ingest.readings import Offline, Readings
 from wearwatch.signals.waveform import Waveform
@@ -73,4 +74,17 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
         return self.type is EventType.REPAIR and self.component is None
 
 
-Input: TypeAlias = Sample | Event | Readings | Offline | Command
+class AwaitsBirthError(InputError):
+    """Sparkplug data before its birth. That is usual after a start, and mends itself."""
+
+
+class Unreadable(msgspec.Struct, frozen=True):
+    """A message for the asset has been rejected."""
+
+    asset: str
+    reason: str
+    is_shared: bool = False  # It was another asset's, on the same topic. Good samples do not disprove that.
+    is_surely_asset: bool = True  # Otherwise the name may be a gateway's, and no asset is made for it.
+
+
+Input: TypeAlias = Sample | Event | Readings | Offline | Command | Unreadable

@@ -2,18 +2,20 @@
 
 import json
 import math
-from datetime import tzinfo
+from contextlib import suppress
+from datetime import datetime, tzinfo
 from enum import StrEnum
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 
 from wearwatch.errors import InputError, excerpt, suggestion
-from wearwatch.ingest.numbers import parse_number, reads_either_way
-from wearwatch.ingest.times import from_epoch, parse_instant
+from wearwatch.ingest.numbers import Kind, parse_cell, parse_number, reads_either_way
+from wearwatch.ingest.times import EARLIEST, LATEST, from_epoch, parse_instant
 from wearwatch.limits import MAX_NAME_LENGTH, MAX_NESTING, MAX_PAYLOAD_BYTES
 
 Choice = TypeVar("Choice", bound=StrEnum)
+ZonedTime = Annotated[datetime, msgspec.Meta(tz=True)]
 MAX_AMOUNT = 1e15  # Far past any real age, and small enough for float32 arithmetic to stay finite.
 
 
@@ -60,6 +62,21 @@ def number(value: object) -> float:
     return result if result is not None and math.isfinite(result) else math.nan
 
 
+def reading(value: object) -> float:
+    """As `number`, with 1 and 0 for a switch's words, as in files."""
+    result = number(value)
+    if result != result and isinstance(value, str):
+        switch, kind = parse_cell(value[:64].strip())
+        return switch if kind is Kind.SWITCH else result
+    return result
+
+
+def at_path(members: object, path: str) -> object:
+    for key in path.split("."):
+        members = fields(members, "").get(key.casefold()) if isinstance(members, dict) else None
+    return members
+
+
 def amount(members: dict[str, Any], key: str) -> float | None:
     value = members.get(key)
     if value is None:
@@ -73,7 +90,7 @@ def amount(members: dict[str, Any], key: str) -> float | None:
 def instant(value: object, zone: tzinfo) -> float | None:
     if value is None:
         return None
-    seconds = parse_instant(value[:64], zone) if isinstance(value, str) else from_epoch(number(value))
+    seconds = _seconds(value, zone)
     if seconds is None or isinstance(value, bool):
         raise InputError(f"'ts' must be like 2026-01-05T06:00:00Z or count from 1970, not {excerpt(value)}.")
     return seconds
@@ -99,6 +116,19 @@ def choice(members: dict[str, Any], key: str, choices: type[Choice]) -> Choice |
         return None if word is None else choices(word.casefold())
     except ValueError:
         raise InputError(f"Unknown {key} {excerpt(word)}. {suggestion(str(word), choices)}") from None
+
+
+def _seconds(value: object, zone: tzinfo) -> float | None:
+    if isinstance(value, str):
+        with suppress(ValueError, msgspec.ValidationError):  # As the documented layout's decoder rounds it.
+            seconds: float = msgspec.convert(value, ZonedTime).timestamp()
+            return seconds if EARLIEST < seconds < LATEST else None
+        return parse_instant(value, zone) if len(value) <= MAX_NAME_LENGTH else None
+    if isinstance(value, dict) and "$date" in value:  # MongoDB's.
+        return _seconds(value["$date"], zone)
+    if isinstance(value, dict):  # Protobuf's.
+        return from_epoch(number(value.get("seconds")) + number(value.get("nanos", 0)) / 1e9)
+    return from_epoch(number(value))
 
 
 def _json(payload: bytes) -> Any:

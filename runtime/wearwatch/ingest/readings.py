@@ -1,8 +1,8 @@
 """Sensor values that are not yet a sample, and how a plant's own names and layouts map to ours."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from datetime import UTC, tzinfo
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -10,6 +10,8 @@ import msgspec
 from wearwatch.signals.waveform import Waveform
 
 AGE = "age"
+TS = "ts"
+Name = TypeVar("Name", bound=Hashable)
 
 
 class Readings(msgspec.Struct, frozen=True):
@@ -42,6 +44,7 @@ class Tag(NamedTuple):
 class InputConfig(msgspec.Struct, frozen=True, kw_only=True):
     zone: str = "UTC"  # Of times that name none.
     path: str | None = None  # Where the readings lie in a payload, such as "d.engine".
+    asset_key: str | None = None  # Where a payload names its asset, such as "deviceId". Else the topic does.
     names: dict[str, str] = {}  # As sent -> as the model knows it, or "age" or "ts".
     on_change: bool = False  # Messages hold only the sensors that have changed.
     good_quality: tuple[bool | int | str, ...] = (True, "true", "good", "ok", 192)
@@ -62,10 +65,14 @@ class Names:
     """Case and surrounding spaces do not count."""
 
     def __init__(self, config: InputConfig) -> None:
-        self._ours = {"cycle": AGE, "timestamp": "ts"}
-        self._ours |= {
+        self._mapped = {
             sent.strip().casefold(): ours.strip().casefold() for sent, ours in config.names.items()
         }
+        self._ours = {"cycle": AGE, "timestamp": TS} | self._mapped
+
+    def mapped(self, folded: str) -> str | None:
+        """Only by the configuration."""
+        return self._mapped.get(folded)
 
     def ours(self, sent: str) -> str:
         name = sent.strip().casefold()
@@ -74,9 +81,32 @@ class Names:
 
 def scans(tags: Iterable[Tag]) -> list[tuple[dict[str, float], float | None]]:
     """A gateway may buffer several changes of one tag. In order of time, each repeat begins another scan."""
-    found: list[tuple[dict[str, float], float | None]] = []
-    for tag in sorted(tags, key=lambda tag: tag.ts or 0.0):
-        values = found.pop()[0] if found and tag.name not in found[-1][0] else {}
-        values[tag.name] = tag.value
-        found.append((values, tag.ts))
+    return joined(({tag.name: tag.value}, tag.ts) for tag in tags)
+
+
+def joined(
+    pieces: Iterable[tuple[dict[Name, Any], float | None]],
+    reading: Callable[[Name], Hashable] = lambda own: own,
+) -> list[tuple[dict[Name, Any], float | None]]:
+    """Pieces of one time are joined first, so that a scan that was cut short does not shift all later ones.
+
+    Across times, names are alike if they are of the same `reading`.
+    """
+    moments: list[tuple[dict[Name, Any], float | None]] = []
+    for values, ts in sorted(pieces, key=lambda piece: piece[1] or 0.0):
+        if moments and moments[-1][1] == ts and moments[-1][0].keys().isdisjoint(values):
+            moments[-1][0].update(values)
+        else:
+            moments.append((values, ts))
+    found: list[tuple[dict[Name, Any], float | None]] = []
+    held: set[Hashable] = set()
+    for values, ts in moments:
+        readings = set(map(reading, values))
+        if found and held.isdisjoint(readings):
+            found[-1][0].update(values)
+            found[-1] = (found[-1][0], ts)
+            held |= readings
+        else:
+            found.append((values, ts))
+            held = readings
     return found

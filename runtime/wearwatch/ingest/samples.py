@@ -1,167 +1,253 @@
-"""Sensor payloads in the layouts that gateways send. Anything unreadable raises `InputError`."""
+"""The one parser of samples, whatever format or transport carried them. Anything unreadable raises `InputError`."""
 
 import math
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 import msgspec
 
 from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest import payloads
+from wearwatch.ingest.formats import frames_in
+from wearwatch.ingest.formats.frame import Extent, Format, Frame
+from wearwatch.ingest.formats.key_frames import KeyFrames
+from wearwatch.ingest.formats.nested import Leaf, Path, Walker
+from wearwatch.ingest.formats.plain import EXAMPLE
+from wearwatch.ingest.formats.single import single_value
 from wearwatch.ingest.inputs import Sample
-from wearwatch.ingest.numbers import is_missing
-from wearwatch.ingest.readings import AGE, InputConfig, Names, Readings, Tag, scans
-from wearwatch.ingest.times import EARLIEST, LATEST
-from wearwatch.ingest.waveforms.payloads import is_waveform, waveforms_in
+from wearwatch.ingest.quality_flags import Qualities
+from wearwatch.ingest.reading_names import Namer
+from wearwatch.ingest.readings import AGE, TS, InputConfig, Names, Readings, Tag, joined
+from wearwatch.ingest.senders import Senders, asset_in, refuse_shared
+from wearwatch.ingest.times import EARLIEST, LATEST, from_epoch
+from wearwatch.ingest.waveforms.payloads import waveforms_in
 from wearwatch.limits import (
     MAX_NAME_LENGTH,
     MAX_PAYLOAD_BYTES,
+    MAX_READINGS_PER_MESSAGE,
     MAX_READINGS_PER_SAMPLE,
     MAX_SAMPLES_PER_MESSAGE,
 )
-from wearwatch.signals.waveform import LEAST_POINTS
 
-_EXAMPLE = '{"age": 31, "values": {"s2": 641.8}}'
-_TAG_EXAMPLE = '{"id": "s2", "v": 641.8}'
+# Values as they were sent, by paths that begin with the series, and their time.
+_Scan: TypeAlias = tuple[dict[Path, Any], float | None]
+_NAMES_REMEMBERED = 50_000
 
 
 class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    age: Annotated[float, msgspec.Meta(ge=0)]
+    age: Annotated[float, msgspec.Meta(ge=0, lt=payloads.MAX_AMOUNT)]
     values: Annotated[dict[str, float], msgspec.Meta(min_length=1, max_length=MAX_READINGS_PER_SAMPLE)]
-    ts: float | Annotated[datetime, msgspec.Meta(tz=True)] | None = None
+    ts: float | payloads.ZonedTime | None = None
 
 
-_decode_usual = msgspec.json.Decoder(_Usual | list[_Usual]).decode
+_decode_usual = msgspec.json.Decoder(
+    _Usual | Annotated[list[_Usual], msgspec.Meta(max_length=MAX_SAMPLES_PER_MESSAGE)]
+).decode
 
 
 class SampleReader:
     def __init__(self, config: InputConfig | None = None) -> None:
         config = self._config = config or InputConfig()
-        self._zone, self._names = config.time_zone(), Names(config)
-        self._is_plain = not (config.path or config.names or config.on_change)
-        self._good = {own.casefold() if isinstance(own, str) else own for own in config.good_quality}
+        self._zone, self.qualities, self.senders = config.time_zone(), Qualities(config), Senders()
+        self._walker, self._namer = Walker(self.qualities, self._zone), Namer(config, self.qualities)
+        self._key_frames, self._asset_key = KeyFrames(), (config.asset_key or "").strip().casefold()
+        is_remapped = any(map(Names(config).mapped, (AGE, TS, "values")))
+        self._is_plain = not (config.path or config.on_change or is_remapped or self._asset_key in (AGE, TS))
+        self._ours: dict[str, str] = {}  # For the names that are a reading's and no more.
+        self._unchanged: set[str] = set()
 
-    def read(self, asset: str, payload: bytes, *, retained: bool = False) -> list[Sample | Readings]:
-        """One sample or an array of them. An array counts whole or not at all."""
-        if (
-            self._is_plain
-            and len(payload) <= MAX_PAYLOAD_BYTES
-            and (usual := self._usual(asset, payload, retained))
-        ):
-            return usual
-        data = payloads.decode(payload, _EXAMPLE)
-        items = data if isinstance(data, list) else [data]
-        if not 0 < len(items) <= MAX_SAMPLES_PER_MESSAGE:
-            raise InputError(f"An array must hold 1 to {MAX_SAMPLES_PER_MESSAGE} samples, not {len(items)}.")
-        return [
-            self._input(asset, values, ts, retained) for item in items for values, ts in self._scans(item)
-        ]
+    def read(
+        self, asset: str, payload: bytes, *, retained: bool = False, now: float = 0.0
+    ) -> list[Sample | Readings]:
+        """One sample or several. A message counts whole or not at all."""
+        return (self._is_plain and self._usual(asset, payload, retained)) or self.from_frames(
+            asset, self.frames(payload, now)[1], retained=retained, now=now
+        )
 
-    def read_one(self, asset: str, sensor: str, payload: bytes, *, retained: bool = False) -> Readings:
-        """The value on a sensor's own topic: a bare number, or an object with a quality and a time."""
-        name, text = self._names.ours(sensor), payload[:80].decode("utf-8-sig", "replace").strip()
-        if text and (is_missing(text) or not math.isnan(payloads.number(text))) and len(payload) <= 80:
-            tag = Tag(name, payloads.number(text))
-        elif is_waveform(data := payloads.decode(payload, "641.8")) and not _is_few(data):
-            fields = payloads.fields(data, "") if isinstance(data, dict) else {}
-            tag = self._tag(fields | {"id": sensor, "v": data})
-        elif isinstance(data, dict):
-            tag = self._tag(payloads.fields(data, _TAG_EXAMPLE) | {"id": sensor})
-        elif isinstance(data, list):
-            raise InputError(f"Expected one value such as 641.8, not {excerpt(data)}.")
+    def frames(self, payload: bytes, now: float) -> tuple[Format, list[Frame]]:
+        return frames_in(payload, self._zone, now, self._config.path)
+
+    def read_one(
+        self, asset: str, sensor: str, payload: bytes, *, retained: bool = False, now: float = 0.0
+    ) -> Readings:
+        """The value on a sensor's own topic: bare, with a quality and a time, or alone in any format."""
+        frame, name = single_value(payload, self._zone, now)[1], payloads.text(sensor).casefold()
+        if frame.extent is Extent.WHOLE:
+            leaves = self._walker.one(name, frame.members["value"])
+            scans: list[_Scan] = [({own.path: own.value}, own.ts) for own in leaves]
         else:
-            tag = Tag(name, payloads.number(data))
-        values, waveforms = checked({name: payloads.number(tag.value)}), waveforms_in({name: tag.value})
-        return Readings(asset, values, tag.ts, retained, on_change=True, waveforms=waveforms)
+            scans = self._scans(frame, self._walker.leaves(frame.members))
+        values = [(own, ts) for sent, ts in scans for own in sent.values()]
+        if len(values) != 1:
+            raise InputError(f"Expected one value such as 641.8, not {excerpt(frame.members)}.")
+        asset = asset_in(frame.labels, self._asset_key) or asset
+        found = self._input(asset, ({("", name): values[0][0]}, values[0][1]), retained, on_change=True)
+        if not isinstance(found, Readings):
+            raise InputError(f"The {excerpt(sensor)} has no value, or one of bad quality.")
+        return found
+
+    def from_tags(self, asset: str, tags: Iterable[Tag], ts: float | None, source: str) -> list[Readings]:
+        """What a gateway with a session has decoded: the values that have changed, each None unless it is good."""
+        leaves = [
+            leaf
+            for own in tags
+            for leaf in self._walker.one(payloads.text(own.name).casefold(), own.value, own.ts)
+        ]
+        scans = self._scans(Frame({}, ts), leaves)
+        found = (self._input(asset, scan, False, on_change=True, source=source) for scan in scans)
+        return [own for own in found if isinstance(own, Readings)]
+
+    def from_frames(
+        self, asset: str, frames: list[Frame], *, retained: bool = False, now: float = 0.0
+    ) -> list[Sample | Readings]:
+        taken: list[tuple[str, _Scan, bool]] = []
+        pieces: dict[tuple[str, bool], list[_Scan]] = defaultdict(list)
+        aged: dict[tuple[str, float | None], tuple[Frame, dict[str, Any]]] = {}
+        count = 0
+        for frame in frames:
+            named_asset = asset_in(frame.labels, self._asset_key)
+            own, leaves = named_asset or asset, self._walker.leaves(frame.members)
+            if named_asset:
+                leaves = [leaf for leaf in leaves if leaf.path[-1] != self._asset_key.rpartition(".")[2]]
+            for scan in self._scans(frame, leaves):
+                scan, on_change = self._completed(own, frame, scan)
+                if (count := count + len(scan[0])) > MAX_READINGS_PER_MESSAGE:
+                    raise _too_many(MAX_READINGS_PER_MESSAGE, "readings")
+                sent = self._namer.named(scan[0])
+                if not named_asset and (reading := _telling_reading(sent, on_change)):
+                    self.senders.check(own, reading, frame.labels, now)
+                if frame.extent is Extent.WHOLE:
+                    taken.append((own, scan, on_change))
+                    continue
+                if sent.get(AGE) is not None:
+                    refuse_shared(aged.setdefault((own, scan[1]), (frame, sent)), (frame, sent))
+                pieces[own, on_change].append(scan)
+        for (own, on_change), parts in pieces.items():
+            taken += [(own, scan, on_change) for scan in joined(parts, lambda path: path[1:])]
+        if len(taken) > MAX_SAMPLES_PER_MESSAGE:
+            raise _too_many(MAX_SAMPLES_PER_MESSAGE, "samples")
+        inputs = (self._input(own, scan, retained, on_change=on_change) for own, scan, on_change in taken)
+        return [own for own in inputs if own]
 
     def _usual(self, asset: str, payload: bytes, retained: bool) -> list[Sample | Readings] | None:
-        """The documented layout, ten times as fast. None leaves all else, errors too, to the general way."""
+        """A short cut for the documented layout. None leaves all else, errors too, to the general way."""
+        if len(payload) > MAX_PAYLOAD_BYTES:
+            return None
         try:
             usual = _decode_usual(payload)
         except (msgspec.DecodeError, ValueError, RecursionError):
             return None
         samples: list[Sample | Readings] = []
-        for own in usual if isinstance(usual, list) else (usual,):
-            ts = own.ts.timestamp() if isinstance(own.ts, datetime) else payloads.instant(own.ts, self._zone)
-            if not (own.age < payloads.MAX_AMOUNT and (ts is None or EARLIEST < ts < LATEST)):
+        for own in usual if type(usual) is list else (usual,):
+            values = own.values if self._unchanged.issuperset(own.values) else self._renamed(own.values)
+            if (ts := own.ts) is not None:
+                ts = ts.timestamp() if type(ts) is datetime else from_epoch(ts)
+                if ts is None or not EARLIEST < ts < LATEST:
+                    return None
+            if values is None:
                 return None
-            samples.append(Sample(asset, own.age, own.values, ts, retained))
-        return samples if len(samples) <= MAX_SAMPLES_PER_MESSAGE else None
+            samples.append(Sample(asset, own.age, values, ts, retained))
+        return samples
 
-    def _scans(self, item: object) -> list[tuple[dict[str, Any], float | None]]:
-        outer = self._renamed(item, _EXAMPLE)
-        if self._config.path:
-            inner = self._at_path(item)
-            own = {"values": inner} if isinstance(inner, list) else self._renamed(inner, _EXAMPLE)
-            outer = {key: outer[key] for key in (AGE, "ts") if key in outer} | own
-        ts, nested = payloads.instant(outer.pop("ts", None), self._zone), outer.pop("values", {})
-        if not isinstance(nested, list):
-            values = self._renamed(nested, '{"s2": 641.8} for "values"')
-            return [(outer | values | ({AGE: outer[AGE]} if AGE in outer else {}), ts)]
-        found = scans(self._tag(payloads.fields(tag, _TAG_EXAMPLE)) for tag in nested) or [({}, None)]
-        if len(found) > MAX_SAMPLES_PER_MESSAGE:
-            raise InputError(f"A message may hold {MAX_SAMPLES_PER_MESSAGE} samples, not {len(found)}.")
-        has_one_time = len(found) == 1 and ts is not None
-        return [(outer | values, ts if has_one_time or own is None else own) for values, own in found]
+    def _renamed(self, values: dict[str, float]) -> dict[str, float] | None:
+        """The general way decides on each name, once."""
+        ours = self._ours
+        with suppress(KeyError):
+            renamed = {ours[name]: value for name, value in values.items()}
+            return renamed if len(renamed) == len(values) else None
+        if len(ours) > _NAMES_REMEMBERED:
+            ours.clear()
+            self._unchanged.clear()
+        for name in values:
+            if (own := self._namer.plain(name)) is None or name.strip().casefold() in self._asset_key.split(
+                "."
+            )[-1:]:
+                return None
+            ours[name] = own
+            if own == name:
+                self._unchanged.add(name)
+        return self._renamed(values)
 
-    def _renamed(self, item: object, example: str) -> dict[str, Any]:
-        fields = payloads.fields(item, example)
-        renamed = {self._names.ours(key): value for key, value in fields.items() if value is not None}
-        # A name that is ours already wins over one that is mapped to it, as `age` does over `cycle`.
-        own = {key: value for key, value in fields.items() if key in (AGE, "ts") and value is not None}
-        return {self._names.ours(key): None for key in fields} | renamed | own
+    def _scans(self, frame: Frame, leaves: list[Leaf]) -> list[_Scan]:
+        """One for each time that a listed reading comes again, with all that is not listed."""
+        outer = {own.path: own.value for own in leaves if not own.is_listed}
+        latest = max((own.ts for own in leaves if own.ts is not None), default=None)
+        found = joined(({own.path: own.value}, own.ts) for own in leaves if own.is_listed) or [({}, None)]
+        if len(found) > MAX_SAMPLES_PER_MESSAGE or len(found) * len(outer) > MAX_READINGS_PER_MESSAGE:
+            raise _too_many(MAX_SAMPLES_PER_MESSAGE, "samples")
+        series, scans = _shortened(frame.series), []
+        for listed, ts in found:
+            sent = outer | listed
+            _check_count(len(sent) // 2)  # Flags and units come on top of the readings.
+            self._namer.judge(sent, is_piece=frame.extent is not Extent.WHOLE)
+            own = {(series, *path): value for path, value in sent.items()}
+            stated = payloads.instant(self._namer.take_time(own), self._zone)
+            stated = frame.ts if stated is None else stated
+            if len(found) == 1 or ts is None:
+                ts = latest if stated is None else stated
+            scans.append((own, ts))
+        return scans
 
-    def _at_path(self, item: object) -> object:
-        for key in (self._config.path or "").split("."):
-            fields = payloads.fields(item, _EXAMPLE)
-            if key.casefold() not in fields:
-                raise InputError(
-                    f"The payload has no '{key}' on the way to '{self._config.path}'. Check input.path."
-                )
-            item = fields[key.casefold()]
-        return item
+    def _completed(self, asset: str, frame: Frame, scan: _Scan) -> tuple[_Scan, bool]:
+        """With the readings that a delta frame leaves out, and whether it still holds only changes."""
+        sent: dict[Path, Any] | None = scan[0]
+        if self._config.on_change or not frame.is_remembered:
+            return scan, self._config.on_change
+        if frame.extent is Extent.CHANGES:
+            sent = self._key_frames.completed((asset, frame.series), scan[0])
+        if sent is None:
+            return scan, True
+        self._key_frames.keep((asset, frame.series), sent)
+        return (sent, scan[1]), False
 
-    def _tag(self, tag: dict[str, Any]) -> Tag:
-        name, value, quality, ts = (
-            next((tag[key] for key in keys if key in tag), absent)
-            for keys, absent in (
-                (("id", "name", "tag"), None),
-                (("v", "value"), ...),
-                (("q", "quality"), True),
-                (("t", "ts", "timestamp"), None),
-            )
-        )
-        if not isinstance(name, str) or value is ...:
-            raise InputError(f"A tag needs a name and a value, as in {_TAG_EXAMPLE}, not {excerpt(tag)}.")
-        quality = quality.strip().casefold() if isinstance(quality, str) else quality
-        is_good = quality is True or (isinstance(quality, int | str) and quality in self._good)
-        number = math.nan if not is_good else value if is_waveform(value) else payloads.number(value)
-        return Tag(self._names.ours(payloads.text(name)), number, payloads.instant(ts, self._zone))
-
-    def _input(self, asset: str, sent: dict[str, Any], ts: float | None, retained: bool) -> Sample | Readings:
+    def _input(
+        self, asset: str, scan: _Scan, retained: bool, *, on_change: bool, source: str = ""
+    ) -> Sample | Readings | None:
+        """None for changes of which nothing is left."""
+        sent, ts = self._namer.named(scan[0]), scan[1]
+        sent.pop(TS, None)
         age = payloads.amount(sent, AGE)
-        values = checked({name: payloads.number(value) for name, value in sent.items() if name != AGE})
+        sent.pop(AGE, None)
+        values = checked({name: payloads.reading(value) for name, value in sent.items()})
         waveforms = waveforms_in(sent)
-        if self._config.on_change and (values or age is not None):
+        if on_change and (scan[0] or source):
             values |= {} if age is None else {AGE: age}
-            return Readings(asset, values, ts, retained, on_change=True, waveforms=waveforms)
+            return Readings(asset, values, ts, retained, True, source, waveforms) if values else None
         if not values:
-            raise InputError(f"The sample has no readings. Send {_EXAMPLE}.")
+            raise InputError(f"The sample has no readings. Send {EXAMPLE}.")
         if age is None:
             return Readings(asset, values, ts, retained, waveforms=waveforms)
         return Sample(asset, age, values, ts, retained, waveforms)
 
 
-def _is_few(data: object) -> bool:
-    """So short an array on a sensor's own topic is more likely a mistake than a waveform."""
-    return isinstance(data, list) and len(data) < LEAST_POINTS
+def _telling_reading(sent: dict[str, Any], on_change: bool) -> str | None:
+    """One that two assets would both send."""
+    if AGE in sent and not on_change:
+        return AGE
+    measured = (name for name, own in sent.items() if name != AGE and not math.isnan(payloads.number(own)))
+    return min(measured, default=None)
+
+
+def _shortened(series: str) -> str:
+    half = MAX_NAME_LENGTH // 2
+    return series if len(series) <= half else f"{series[:half]}{zlib.crc32(series.encode()):x}"
+
+
+def _too_many(most: int, what: str) -> InputError:
+    return InputError(f"A message may hold {most} {what} at most. Send fewer in each.")
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_READINGS_PER_SAMPLE:
+        raise InputError(f"A sample may hold {MAX_READINGS_PER_SAMPLE} readings at most. Send fewer.")
 
 
 def checked(values: dict[str, float]) -> dict[str, float]:
-    if len(values) > MAX_READINGS_PER_SAMPLE:
-        raise InputError(
-            f"A sample may hold {MAX_READINGS_PER_SAMPLE} readings, not {len(values)}. Send fewer."
-        )
+    _check_count(len(values))
     if max(map(len, values), default=0) > MAX_NAME_LENGTH:
         raise InputError(f"A sensor's name is over {MAX_NAME_LENGTH} characters long. Use a shorter one.")
     if AGE in values:

@@ -6,8 +6,9 @@ from typing import Any
 
 from wearwatch.errors import InputError
 from wearwatch.ingest import sparkplug_payload
-from wearwatch.ingest.readings import AGE, InputConfig, Names, Offline, Readings, Tag, scans
-from wearwatch.ingest.samples import checked
+from wearwatch.ingest.inputs import AwaitsBirthError
+from wearwatch.ingest.readings import InputConfig, Offline, Readings, Tag
+from wearwatch.ingest.samples import SampleReader
 from wearwatch.ingest.times import from_epoch
 from wearwatch.limits import MAX_ASSETS
 from wearwatch.topics import SPARKPLUG_NAMESPACE, SparkplugConfig
@@ -35,13 +36,20 @@ class SparkplugReader:
     """It forgets at a restart, and then asks each node that speaks to be born again."""
 
     def __init__(self, config: SparkplugConfig, mapping: InputConfig) -> None:
-        self._config, self._names = config, Names(mapping)
+        self._config, self._samples = config, SampleReader(mapping)
         self._nodes: dict[tuple[str, str], _Node] = {}
-        self._requests: list[tuple[str, bytes]] = []
+        self._wanted: dict[tuple[str, str], float] = {}  # The nodes to ask for a rebirth, and since when.
 
-    def take_requests(self) -> list[tuple[str, bytes]]:
-        """The topics and payloads of the requests for a rebirth since the last call."""
-        requests, self._requests = self._requests, []
+    def take_requests(self, now: float | None = None) -> list[tuple[str, bytes]]:
+        """The topics and payloads of the requests for a rebirth that are due. Others wait out their pause."""
+        requests = []
+        for (group, name), since in list(self._wanted.items()):
+            node, at = self._nodes[group, name], since if now is None else now
+            if not 0 <= at - node.asked_at < _REBIRTH_SECONDS:  # The clock may have been set back.
+                node.asked_at = at
+                del self._wanted[group, name]
+                topic = f"{SPARKPLUG_NAMESPACE}/{group}/NCMD/{name}"
+                requests.append((topic, sparkplug_payload.rebirth_request(at)))
         return requests
 
     def read(self, topic: str, content: bytes, now: float) -> list[Readings | Offline]:
@@ -56,6 +64,7 @@ class SparkplugReader:
         if kind == "NDEATH":
             return [Offline("", source)] if self._end_session(node, payload) else []
         if kind == "NBIRTH":
+            self._wanted.pop((group, name), None)
             node.births, node.session, node.next_seq = {}, _session_of(payload), payload.seq
         is_in_sequence = node.next_seq == payload.seq
         node.next_seq = (payload.seq + 1) % 256 if "" in node.births or kind == "NBIRTH" else None
@@ -63,20 +72,16 @@ class SparkplugReader:
             node.births[device] = _birth_of(payload)
         tags = None if kind == "DDEATH" else self._tags(payload, node.births.get(device))
         if not is_in_sequence or (tags is None and kind != "DDEATH"):
-            self._ask_for_rebirth(group, name, node, now)
+            self._ask_for_rebirth(group, name, now)
         if kind == "DDEATH":
             node.births.pop(device, None)
             return [Offline(asset, source)]
         if tags is None:
-            raise InputError(
+            raise AwaitsBirthError(
                 "The data came without a birth that names its metrics, so a rebirth is requested."
             )
-        found = scans(tags)
         sent_at = from_epoch(payload.timestamp) if payload.timestamp else None
-        return [
-            Readings(asset, checked(values), ts if len(found) > 1 else sent_at or ts, False, True, source)
-            for values, ts in found
-        ]
+        return [*self._samples.from_tags(asset, tags, sent_at, source)]
 
     def _tags(self, payload: Any, birth: _Birth | None) -> list[Tag] | None:
         """None where a metric was not announced."""
@@ -87,12 +92,10 @@ class SparkplugReader:
             sent = metric.name or (birth.names.get(metric.alias) if metric.HasField("alias") else None)
             if sent is None or sent not in birth.datatypes:
                 return None
-            name = self._names.ours(sent.decode(errors="replace"))
-            value = sparkplug_payload.value_of(metric, birth.datatypes[sent])
-            if not (
-                metric.is_historical or sent.startswith(_CONTROLS) or (name == AGE and math.isnan(value))
-            ):
-                tags.append(Tag(name, value, from_epoch(metric.timestamp) if metric.timestamp else None))
+            if not (metric.is_historical or sent.startswith(_CONTROLS)):
+                value = sparkplug_payload.as_sent(metric, birth.datatypes[sent], self._samples.qualities)
+                ts = from_epoch(metric.timestamp) if metric.timestamp else None
+                tags.append(Tag(sent.decode(errors="replace"), value, ts))
         return tags
 
     @staticmethod
@@ -104,11 +107,9 @@ class SparkplugReader:
         node.births, node.next_seq = {}, None
         return True
 
-    def _ask_for_rebirth(self, group: str, name: str, node: _Node, now: float) -> None:
-        if self._config.request_rebirth and now - node.asked_at >= _REBIRTH_SECONDS:
-            node.asked_at = now
-            topic = f"{SPARKPLUG_NAMESPACE}/{group}/NCMD/{name}"
-            self._requests.append((topic, sparkplug_payload.rebirth_request(now)))
+    def _ask_for_rebirth(self, group: str, name: str, now: float) -> None:
+        if self._config.request_rebirth:
+            self._wanted[group, name] = now
 
 
 def _birth_of(payload: Any) -> _Birth:

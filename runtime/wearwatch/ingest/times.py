@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from enum import StrEnum
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,31 @@ _LONGEST_TIME = 60  # Characters.
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
 _CLOCK = re.compile(r"(?: (\d\d?):(\d\d)(?::(\d\d)(?:\.(\d{1,6}))?)?(?: ?([AP])M)?)?", re.ASCII)
 _COMPACT_DATE = re.compile(r"(19|20)\d{6}")
+_DOTNET_DATE = re.compile(r"\\?/Date\((\d{1,15})([+-]\d{4})?\)\\?/")  # The count is of UTC, whatever follows.
+# JavaScript's and Go's name of the zone, and Java's region, each after an offset that says it all.
+_AFTER_OFFSET = re.compile(
+    r"([+-]\d\d:?\d\d|(?:GMT|UTC)[+-]\d\d?|\dZ|GMT(?= \()|UTC(?= \())"
+    r"(?: ?\(.*\)|\[.*\]| (?:[A-Z]{3,5}|[+-]\d\d(?:\d\d)?)(?: m=\S+)?)$"
+)
+# dateutil follows POSIX, where GMT+1 lies west of Greenwich. Everything that writes a date means east.
+_NAMED_OFFSET = re.compile(r" ?(?:GMT|UTC?) ?([+-])(\d\d?):?(\d\d)?(?![\d:])", re.IGNORECASE)
+_LOG_DATE = re.compile(r"^(\d\d/[A-Za-z]{3}/\d{4}):")
+_PLC_PREFIX = re.compile(r"^(?:L?DTL?|DATE_AND_TIME)#", re.IGNORECASE)
+# In hours. CST, IST and BST each stand for several, and are known only as names of the configured zone.
+_ZONE_NAMES = {
+    "UTC": 0,
+    "GMT": 0,
+    "UT": 0,
+    "Z": 0,
+    "WET": 0,
+    "WEST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "MEZ": 1,
+    "MESZ": 2,
+}
+_ZONE_NAMES |= {"EET": 2, "EEST": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "EST": -5, "EDT": -4}
+_ZONE_NAMES |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 
 
 class DateOrder(StrEnum):
@@ -63,7 +88,7 @@ def parse_instant(text: str, zone: tzinfo = UTC, order: DateOrder | None = None)
         except ValueError:
             pass
     try:
-        moment = _to_datetime(text, order)
+        moment = _to_datetime(text, order, zone)
         seconds = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
     except (ValueError, ArithmeticError, OSError, Warning):
         return None
@@ -147,11 +172,14 @@ def _format_minute(minute: int) -> str:
     return (datetime(1970, 1, 1) + timedelta(minutes=minute)).isoformat(timespec="minutes") + ":"
 
 
-def _to_datetime(text: str, order: DateOrder | None) -> datetime:
+def _to_datetime(text: str, order: DateOrder | None, zone: tzinfo) -> datetime:
     try:
         return datetime.fromisoformat(text)
     except ValueError:
         pass
+    if count := _DOTNET_DATE.fullmatch(text):
+        return datetime.fromtimestamp(int(count[1]) / 1_000, UTC)
+    text = _plainly(text)
     if date := _NUMERIC_DATE.match(text):
         order = order or date_order([text])
         if order is None and needs_date_order(text):
@@ -174,9 +202,30 @@ def _to_datetime(text: str, order: DateOrder | None) -> datetime:
         warnings.simplefilter("error")  # A zone name that it does not know.
         # It fills in what is left out, so two different defaults show up an incomplete date.
         one, other = (
-            parser.parse(text, default=default, dayfirst=day_first)
+            parser.parse(text, default=default, dayfirst=day_first, tzinfos=partial(_named_zone, zone))
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 2))
         )
     if one != other:
         raise ValueError("not a whole date")
     return one
+
+
+def _plainly(text: str) -> str:
+    """Without the ornaments that languages and controllers put on a time."""
+    text = _PLC_PREFIX.sub("", " ".join(text.replace("\u2212", "-").split()))
+    text = _AFTER_OFFSET.sub(r"\1", _LOG_DATE.sub(r"\1 ", text))
+    text = _NAMED_OFFSET.sub(lambda own: f" {own[1]}{own[2]:0>2}{own[3] or '00'}", text)
+    return re.sub(r"^(\d{4}-\d\d-\d\d)-(?=\d\d:)", r"\1 ", text)
+
+
+def _named_zone(zone: tzinfo, name: str | None, offset: int | None) -> tzinfo | int | None:
+    """Never by the names of this machine's own zone, as dateutil would."""
+    if offset is not None or name is None:
+        return offset
+    for month in (1, 7):
+        usual = datetime(2026, month, 1, tzinfo=zone)
+        if usual.tzname() == name:
+            return int((usual.utcoffset() or timedelta()).total_seconds())
+    if name not in _ZONE_NAMES:
+        raise ValueError("no known zone")
+    return 3_600 * _ZONE_NAMES[name]
