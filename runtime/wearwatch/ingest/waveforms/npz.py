@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from wearwatch.errors import InputError
 from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.tables import TIME_COLUMNS, find_name
+from wearwatch.ingest.text import MAX_FILE_BYTES
 from wearwatch.ingest.waveforms.captures import RATE_NAMES, Capture, numbered_channels, rate_of_clock
 from wearwatch.signals.waveform import LEAST_POINTS, Waveform
 
@@ -42,13 +43,15 @@ def _load(path: Path) -> Arrays:
         if isinstance(loaded, np.ndarray):
             return {"arr_0": loaded}
         with loaded:
-            return {name: own for name, own in loaded.items() if isinstance(own, np.ndarray)}
+            if sum(own.file_size for own in loaded.zip.infolist()) <= MAX_FILE_BYTES:
+                return {name: own for name, own in loaded.items() if isinstance(own, np.ndarray)}
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}. Check the path.") from error
     except Exception as error:  # An array's header is Python text, and may state any size.
         raise InputError(
             f"{path} is damaged, or holds Python objects, which are not safe to load. {_LAYOUT}"
         ) from error
+    raise InputError(f"{path} is over {MAX_FILE_BYTES >> 30} GB once unpacked. Split it into several files.")
 
 
 def _of_snapshots(path: Path, tables: Arrays, arrays: Arrays, rates: NDArray[Any] | None) -> Capture:
