@@ -1,7 +1,9 @@
+import os
 import re
 import shutil
 import subprocess
 import sys
+import textwrap
 
 import msgspec
 import pytest
@@ -15,6 +17,7 @@ from wearwatch.formatting import flatten
 from wearwatch.ingest.settings import read_toml
 
 DEPLOY = ROOT / "deploy"
+PASSWORD = "-p:w $x'%s:"
 
 
 def keys_of(config):
@@ -56,9 +59,11 @@ def test_systemd_accepts_the_unit_and_finds_it_hardened(tmp_path):
 def deployed(mosquitto_plant):
     """The broker of deploy/, on a second port, with its users and their access list."""
     plant, port = mosquitto_plant, free_port()
-    passwords = plant.folder / "passwords"
-    passwords.write_text("wearwatch:pw\nplant:pw\noperator:pw\n")
-    subprocess.run(["mosquitto_passwd", "-U", passwords], check=True)
+    # The compose file's own lines make the passwords.
+    script = re.search(r"(?s)- \|\n(.*?) +chown mosquitto", (DEPLOY / "compose.yaml").read_text())[1]
+    script = textwrap.dedent(script).replace("$$", "$").replace("/mosquitto/data", str(plant.folder))
+    names = ("WEARWATCH_MQTT_PASSWORD", "PLANT_PASSWORD", "OPERATOR_PASSWORD")
+    subprocess.run(["sh", "-ec", script], env=os.environ | dict.fromkeys(names, PASSWORD), check=True)
     settings = (DEPLOY / "mosquitto.conf").read_text().replace("listener 1883", f"listener {port} {LOOPBACK}")
     settings = settings.replace("/mosquitto/data", str(plant.folder)).replace(
         "/mosquitto/config", str(DEPLOY)
@@ -74,7 +79,7 @@ def test_under_the_access_list_each_user_can_do_its_own_work_and_no_more(
 ):
     def as_user(user, *command):
         monkeypatch.setenv("WEARWATCH_MQTT_USERNAME", user)
-        monkeypatch.setenv("WEARWATCH_MQTT_PASSWORD", "pw")
+        monkeypatch.setenv("WEARWATCH_MQTT_PASSWORD", PASSWORD)
         return cli(*command, "--broker", deployed.deployed_url, "--json")
 
     monkeypatch.setattr("wearwatch.daemon.preflight._ECHO_SECONDS", 3.0)

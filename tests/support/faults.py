@@ -73,9 +73,8 @@ def run_with_faults(plant, inputs, kills, restarts, seed):
         if fault == "kill":
             plant.kill_daemon()
             plant.publish_all(part[cut:])
-            plant.start_daemon(
-                *WITH_MODEL, *plant.configure(f'broker.protocol = "{draw.choice(["3.1.1", "5"])}"')
-            )
+            protocol = draw.choice(["3.1.1", "auto"])
+            plant.start_daemon(*WITH_MODEL, *plant.configure(f'broker.protocol = "{protocol}"'))
         else:
             plant.stop_broker()
             plant.start_broker(persistent)

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
@@ -22,7 +23,20 @@ PATIENCE = 90.0
 
 
 def find_mosquitto():
-    return shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
+    return _program("mosquitto")
+
+
+def _program(name):
+    return shutil.which(name, path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
+
+
+_AEDES = Path(__file__).with_name("aedes")
+# Each finds the broker's program, if it is installed.
+BROKERS = {
+    "mosquitto": find_mosquitto,
+    "nats": lambda: _program("nats-server"),
+    "aedes": lambda: (_AEDES / "node_modules").is_dir() and _program("node"),
+}
 
 
 def wait_until(condition, what="the condition"):
@@ -35,8 +49,8 @@ def wait_until(condition, what="the condition"):
 
 
 class Plant:
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, kind="mosquitto"):
+        self.folder, self.kind = folder, kind
         self.port = free_port()
         self.url = f"mqtt://{LOOPBACK}:{self.port}"
         self.state = folder / "state"
@@ -52,7 +66,16 @@ class Plant:
         With `apart`, the rules of a listener in `settings` do not hold for the plant's own.
         """
         command = [sys.executable, "-m", "wearwatch.demo.broker", str(self.port)]
-        if mosquitto := find_mosquitto():
+        if self.kind == "nats":
+            config = self.folder / "nats.conf"
+            config.write_text(
+                f'listen: "{LOOPBACK}:-1"\nserver_name: tests\njetstream {{store_dir: nats}}\n'
+                f'mqtt {{listen: "{LOOPBACK}:{self.port}", ack_wait: "1s"}}\n{settings}\n'
+            )
+            command = [BROKERS["nats"](), "-c", str(config)]
+        elif self.kind == "aedes":
+            command = [BROKERS["aedes"](), str(_AEDES / "broker.mjs"), str(self.port)]
+        elif mosquitto := find_mosquitto():
             config = self.folder / "mosquitto.conf"
             config.write_text(
                 f"per_listener_settings {str(apart).lower()}\nuser {getpass.getuser()}\n"
@@ -66,8 +89,11 @@ class Plant:
     def reload_broker(self):
         self._broker.send_signal(signal.SIGHUP)
 
-    def stop_broker(self):
+    def stop_listening(self):
         self._hang_up(self._listener)
+
+    def stop_broker(self):
+        self.stop_listening()
         self._broker.terminate()
         self._broker.wait()
 

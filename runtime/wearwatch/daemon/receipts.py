@@ -28,9 +28,13 @@ class Receipts:
     def resume(self) -> None:
         """Call it for each new connection."""
         self._doubted: dict[int, list[Receipt]] = {}  # By digest, the latest first.
-        for receipt in self._store.doubt_receipts():
+        receipts = self._store.doubt_receipts()
+        for receipt in receipts:
             self._doubted.setdefault(receipt.digest, []).append(receipt)
-        self._last_id = int(next(iter(self._store.fact("last_packet_id")), 0))
+        # The last connection may have ended in the middle of its repeats, short of the highest id.
+        last = int(next(iter(self._store.fact("last_packet_id")), 0))
+        ids = (own.packet_id for own in receipts if own.is_recent)
+        self._last_id = max((own for own in ids if last < own <= last + _IDS_SKIPPED), default=last)
         self._flags_repeats = bool(self._store.fact("flags_repeats"))
         self._numbers_anew: bool | None = None
         self._has_seen_new = False
@@ -78,6 +82,8 @@ class Receipts:
         return False
 
     def _earlier(self, message: Message, alike: list[Receipt]) -> Receipt | None:
+        if self._numbers_anew is None and message.packet_id == 1 and self._last_id != _LAST_PACKET_ID:
+            self._numbers_anew = True
         if not message.resent:
             may_be_repeat = (
                 not self._flags_repeats and time.monotonic() < self._last_repeat + _UNFLAGGED_SECONDS

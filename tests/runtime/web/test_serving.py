@@ -135,6 +135,13 @@ def test_a_bad_command_is_explained_and_every_answer_carries_the_policy(daemon):
         assert "default-src 'none'" in policy and "unsafe" not in policy
 
 
+def test_an_unknown_route_or_method_under_the_api_is_refused_in_json(daemon):
+    for path, status in (("/api/fleets", 404), ("/api", 404), ("/api/a/b", 404), ("/api/commands", 405)):
+        answer = daemon.site.get(path)
+        assert (answer.status, path in answer.json["error"]) == (status, True)
+    assert answer.headers["Allow"] == "POST"
+
+
 def test_a_page_that_falls_behind_holds_nothing_up_and_is_shown_everything_again(daemon, caplog):
     process, flood = daemon.process, [("a", health("a")[1] + b" " * (1 << 20))]
     process.suspend()
