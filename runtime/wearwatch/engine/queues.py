@@ -53,10 +53,7 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
                 run.samples.append(item)
             return run
         try:
-            if isinstance(item, Unreadable):
-                _take_unreadable(asset, position, item, batch)
-            else:
-                _take_other(asset, position, item, queue, batch)
+            _take_other(asset, position, item, queue, batch)
         except Refusal as refusal:
             batch.reject(position, refusal.cause, str(refusal))
             if refusal.cause is Cause.LATE:
@@ -79,7 +76,7 @@ def _take_other(asset: Asset, position: int, item: Queued, queue: Queue, batch: 
             "time",
             f"A message is dated {format_instant(item.ts)}, as by a clock that was never set. Set the sender's clock.",
         )
-    elif isinstance(item, Report):
+    elif isinstance(item, Report | Unreadable):
         _take_report(asset, position, item, batch)
     elif (
         scan
@@ -106,14 +103,13 @@ def _take_other(asset: Asset, position: int, item: Queued, queue: Queue, batch: 
         batch.add(position, asset.settle(batch.now))
 
 
-def _take_unreadable(asset: Asset, position: int, item: Unreadable, batch: Batch) -> None:
-    unread.take(asset.state, item)
-    batch.add(position, asset.settle(batch.now))
-    concern = data_concern(asset.state, asset.group)
-    batch.add(position, unread.amend_alert(asset.state, concern, asset.occasion(batch.now)))
-
-
-def _take_report(asset: Asset, position: int, report: Report, batch: Batch) -> None:
+def _take_report(asset: Asset, position: int, report: Report | Unreadable, batch: Batch) -> None:
+    if isinstance(report, Unreadable):
+        unread.take(asset.state, report)
+        batch.add(position, asset.settle(batch.now))
+        concern = data_concern(asset.state, asset.group)
+        batch.add(position, unread.amend_alert(asset.state, concern, asset.occasion(batch.now)))
+        return
     diagnosis.take(asset.state, report)
     if report.is_stopped and not ordering.is_older(asset.state.order, report.ts):
         ts = None if (report.ts or 0.0) > batch.latest_ts else report.ts

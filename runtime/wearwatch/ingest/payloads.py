@@ -64,6 +64,8 @@ def number(value: object) -> float:
 
 def reading(value: object) -> float:
     """As `number`, with 1 and 0 for a switch's words, as in files."""
+    if type(value) is float and math.isfinite(value):
+        return value
     result = number(value)
     if result != result and isinstance(value, str):
         switch, kind = parse_cell(value[:64].strip())

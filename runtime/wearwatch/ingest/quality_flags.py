@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +12,7 @@ from wearwatch.ingest.readings import InputConfig
 from wearwatch.limits import MAX_NAME_LENGTH
 
 
-class Flag(Enum):
+class Flag(IntEnum):
     QUALITY = auto()  # As in OPC DA: 192 is good and 0 is bad.
     Q = auto()  # The same, unless it is a flow.
     STATUS_CODE = auto()  # As in OPC UA: 0 is good.
@@ -66,11 +66,14 @@ class Qualities:
     def __init__(self, config: InputConfig) -> None:
         is_set = config.good_quality != InputConfig().good_quality
         self._listed = {"true", *map(_word, config.good_quality)} if is_set else None
+        self._known_verdict = lru_cache(maxsize=1_024, typed=True)(self._verdict)
 
     def trusts(self, tag: dict[str, Any]) -> bool:
         """For an object that holds one value."""
-        flags = ((flag, own) for key, own in tag.items() if (flag := flag_named(key)))
-        return all(self.is_good(flag, own, is_sure=True, is_own=True) is not False for flag, own in flags)
+        for key, own in tag.items():
+            if (flag := flag_named(key)) and self.is_good(flag, own, is_sure=True, is_own=True) is False:
+                return False
+        return True
 
     def is_good(self, flag: Flag, value: object, *, is_sure: bool, is_own: bool = False) -> bool | None:
         """None where it says nothing of the readings.
@@ -82,6 +85,10 @@ class Qualities:
             members = payloads.fields(value, "")
             value = next((members[key] for key in _CODE_KEYS if members.get(key) is not None), None)
             flag = Flag.STATUS_CODE if flag is Flag.STATUS or "symbol" in members else flag
+        verdict = self._known_verdict if isinstance(value, int) else self._verdict
+        return verdict(flag, value, is_sure, is_own)
+
+    def _verdict(self, flag: Flag, value: object, is_sure: bool, is_own: bool) -> bool | None:
         word = _word(value)
         if not word:
             return None

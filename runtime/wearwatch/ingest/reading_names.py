@@ -19,6 +19,8 @@ _ABOUT_SENSORS = frozenset(
         *("offsets", "calibration", "timestamps", "delta", "std", "baseline", "nominal", "raw"),
     )
 )
+_HEADERS = frozenset((ENVELOPE, "meta", "metadata", "header"))
+_HOLDERS = OWN_CONTAINERS | {"data", "d", "payload", "telemetry", "metrics"}
 _REMARKS = ("datatype", "type", "unit", "units", "description")
 
 
@@ -74,7 +76,7 @@ class Namer:
     def plain(self, name: str) -> str | None:
         """What a number under "values" is called. None where it may be more than a reading."""
         folded = name.strip().casefold()
-        if len(folded) > MAX_NAME_LENGTH or flag_named(folded) or flag_of_sensor(folded):
+        if len(name) > MAX_NAME_LENGTH or flag_named(folded) or flag_of_sensor(folded):
             return None
         (ours,) = self._places((("", "values", folded),))
         return None if ours in (AGE, TS) or len(ours) > MAX_NAME_LENGTH else ours
@@ -83,7 +85,7 @@ class Namer:
         return (self._known_places if len(sent) <= _LARGEST_REMEMBERED else self._places)(tuple(sent))
 
     def _judges(self, paths: tuple[Path, ...]) -> list[_Judge]:
-        has_own, known = any(map(_is_contained, paths)), set(paths)
+        has_own, known = any(len(path) > 1 and path[0] in _HOLDERS for path in paths), set(paths)
         judges: list[_Judge] = []
         under: dict[Path, list[Path]] = defaultdict(list)
         by_name: dict[str, list[Path]] = defaultdict(list)
@@ -97,7 +99,8 @@ class Namer:
             if self._names.mapped(name):
                 continue
             if flag := flag_named(name):
-                scope = under[() if parent == (ENVELOPE,) else parent]
+                is_header = len(parent) == 1 and (parent[0] in _HEADERS or flag_named(parent[0]))
+                scope = under[() if is_header else parent]
                 # A flag on a whole sample is about its sensors: the time and the usage have still passed.
                 judged = [own for own in scope if self._names.ours(own[-1]) != AGE] or scope
                 judges.append(_Judge(path, flag, has_own and not parent, False, judged))

@@ -4,11 +4,7 @@ import math
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import suppress
-from datetime import datetime
-from typing import Annotated, Any, TypeAlias
-
-import msgspec
+from typing import Any, TypeAlias
 
 from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest import payloads
@@ -22,12 +18,11 @@ from wearwatch.ingest.inputs import Sample
 from wearwatch.ingest.quality_flags import Qualities
 from wearwatch.ingest.reading_names import Namer
 from wearwatch.ingest.readings import AGE, TS, InputConfig, Names, Readings, Tag, joined
-from wearwatch.ingest.senders import Senders, asset_in, refuse_shared
-from wearwatch.ingest.times import EARLIEST, LATEST, from_epoch
+from wearwatch.ingest.senders import Senders, SharedTopicError, asset_in, refuse_shared
+from wearwatch.ingest.short_cut import ShortCut
 from wearwatch.ingest.waveforms.payloads import waveforms_in
 from wearwatch.limits import (
     MAX_NAME_LENGTH,
-    MAX_PAYLOAD_BYTES,
     MAX_READINGS_PER_MESSAGE,
     MAX_READINGS_PER_SAMPLE,
     MAX_SAMPLES_PER_MESSAGE,
@@ -35,18 +30,7 @@ from wearwatch.limits import (
 
 # Values as they were sent, by paths that begin with the series, and their time.
 _Scan: TypeAlias = tuple[dict[Path, Any], float | None]
-_NAMES_REMEMBERED = 50_000
-
-
-class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    age: Annotated[float, msgspec.Meta(ge=0, lt=payloads.MAX_AMOUNT)]
-    values: Annotated[dict[str, float], msgspec.Meta(min_length=1, max_length=MAX_READINGS_PER_SAMPLE)]
-    ts: float | payloads.ZonedTime | None = None
-
-
-_decode_usual = msgspec.json.Decoder(
-    _Usual | Annotated[list[_Usual], msgspec.Meta(max_length=MAX_SAMPLES_PER_MESSAGE)]
-).decode
+_Named: TypeAlias = tuple[dict[str, Any], float | None]
 
 
 class SampleReader:
@@ -55,18 +39,21 @@ class SampleReader:
         self._zone, self.qualities, self.senders = config.time_zone(), Qualities(config), Senders()
         self._walker, self._namer = Walker(self.qualities, self._zone), Namer(config, self.qualities)
         self._key_frames, self._asset_key = KeyFrames(), (config.asset_key or "").strip().casefold()
+        self._asset_leaf = self._asset_key.rpartition(".")[2]
         is_remapped = any(map(Names(config).mapped, (AGE, TS, "values")))
         self._is_plain = not (config.path or config.on_change or is_remapped or self._asset_key in (AGE, TS))
-        self._ours: dict[str, str] = {}  # For the names that are a reading's and no more.
-        self._unchanged: set[str] = set()
+        self._short_cut = ShortCut(self._plain_name).read
 
     def read(
         self, asset: str, payload: bytes, *, retained: bool = False, now: float = 0.0
     ) -> list[Sample | Readings]:
         """One sample or several. A message counts whole or not at all."""
-        return (self._is_plain and self._usual(asset, payload, retained)) or self.from_frames(
-            asset, self.frames(payload, now)[1], retained=retained, now=now
-        )
+        if self._is_plain and (usual := self._short_cut(asset, payload, retained)):
+            return usual
+        try:
+            return self.from_frames(asset, self.frames(payload, now)[1], retained=retained, now=now)
+        except SharedTopicError as error:
+            raise error.as_spelt_in(payload) from None
 
     def frames(self, payload: bytes, now: float) -> tuple[Format, list[Frame]]:
         return frames_in(payload, self._zone, now, self._config.path)
@@ -85,7 +72,9 @@ class SampleReader:
         if len(values) != 1:
             raise InputError(f"Expected one value such as 641.8, not {excerpt(frame.members)}.")
         asset = asset_in(frame.labels, self._asset_key) or asset
-        found = self._input(asset, ({("", name): values[0][0]}, values[0][1]), retained, on_change=True)
+        found = self._input(
+            asset, (self._namer.named({("", name): values[0][0]}), values[0][1]), retained, on_change=True
+        )
         if not isinstance(found, Readings):
             raise InputError(f"The {excerpt(sensor)} has no value, or one of bad quality.")
         return found
@@ -97,14 +86,14 @@ class SampleReader:
             for own in tags
             for leaf in self._walker.one(payloads.text(own.name).casefold(), own.value, own.ts)
         ]
-        scans = self._scans(Frame({}, ts), leaves)
+        scans = [(self._namer.named(sent), at) for sent, at in self._scans(Frame({}, ts), leaves)]
         found = (self._input(asset, scan, False, on_change=True, source=source) for scan in scans)
         return [own for own in found if isinstance(own, Readings)]
 
     def from_frames(
         self, asset: str, frames: list[Frame], *, retained: bool = False, now: float = 0.0
     ) -> list[Sample | Readings]:
-        taken: list[tuple[str, _Scan, bool]] = []
+        taken: list[tuple[str, _Named, bool]] = []
         pieces: dict[tuple[str, bool], list[_Scan]] = defaultdict(list)
         aged: dict[tuple[str, float | None], tuple[Frame, dict[str, Any]]] = {}
         count = 0
@@ -112,7 +101,7 @@ class SampleReader:
             named_asset = asset_in(frame.labels, self._asset_key)
             own, leaves = named_asset or asset, self._walker.leaves(frame.members)
             if named_asset:
-                leaves = [leaf for leaf in leaves if leaf.path[-1] != self._asset_key.rpartition(".")[2]]
+                leaves = [leaf for leaf in leaves if leaf.path[-1] != self._asset_leaf]
             for scan in self._scans(frame, leaves):
                 scan, on_change = self._completed(own, frame, scan)
                 if (count := count + len(scan[0])) > MAX_READINGS_PER_MESSAGE:
@@ -121,62 +110,33 @@ class SampleReader:
                 if not named_asset and (reading := _telling_reading(sent, on_change)):
                     self.senders.check(own, reading, frame.labels, now)
                 if frame.extent is Extent.WHOLE:
-                    taken.append((own, scan, on_change))
+                    taken.append((own, (sent, scan[1]), on_change))
                     continue
                 if sent.get(AGE) is not None:
                     refuse_shared(aged.setdefault((own, scan[1]), (frame, sent)), (frame, sent))
                 pieces[own, on_change].append(scan)
         for (own, on_change), parts in pieces.items():
-            taken += [(own, scan, on_change) for scan in joined(parts, lambda path: path[1:])]
+            taken += [
+                (own, (self._namer.named(sent), ts), on_change)
+                for sent, ts in joined(parts, lambda path: path[1:])
+            ]
         if len(taken) > MAX_SAMPLES_PER_MESSAGE:
             raise _too_many(MAX_SAMPLES_PER_MESSAGE, "samples")
         inputs = (self._input(own, scan, retained, on_change=on_change) for own, scan, on_change in taken)
         return [own for own in inputs if own]
 
-    def _usual(self, asset: str, payload: bytes, retained: bool) -> list[Sample | Readings] | None:
-        """A short cut for the documented layout. None leaves all else, errors too, to the general way."""
-        if len(payload) > MAX_PAYLOAD_BYTES:
-            return None
-        try:
-            usual = _decode_usual(payload)
-        except (msgspec.DecodeError, ValueError, RecursionError):
-            return None
-        samples: list[Sample | Readings] = []
-        for own in usual if type(usual) is list else (usual,):
-            values = own.values if self._unchanged.issuperset(own.values) else self._renamed(own.values)
-            if (ts := own.ts) is not None:
-                ts = ts.timestamp() if type(ts) is datetime else from_epoch(ts)
-                if ts is None or not EARLIEST < ts < LATEST:
-                    return None
-            if values is None:
-                return None
-            samples.append(Sample(asset, own.age, values, ts, retained))
-        return samples
-
-    def _renamed(self, values: dict[str, float]) -> dict[str, float] | None:
-        """The general way decides on each name, once."""
-        ours = self._ours
-        with suppress(KeyError):
-            renamed = {ours[name]: value for name, value in values.items()}
-            return renamed if len(renamed) == len(values) else None
-        if len(ours) > _NAMES_REMEMBERED:
-            ours.clear()
-            self._unchanged.clear()
-        for name in values:
-            if (own := self._namer.plain(name)) is None or name.strip().casefold() in self._asset_key.split(
-                "."
-            )[-1:]:
-                return None
-            ours[name] = own
-            if own == name:
-                self._unchanged.add(name)
-        return self._renamed(values)
+    def _plain_name(self, name: str) -> str | None:
+        is_key = self._asset_key and name.strip().casefold() == self._asset_leaf
+        return None if is_key else self._namer.plain(name)
 
     def _scans(self, frame: Frame, leaves: list[Leaf]) -> list[_Scan]:
         """One for each time that a listed reading comes again, with all that is not listed."""
         outer = {own.path: own.value for own in leaves if not own.is_listed}
         latest = max((own.ts for own in leaves if own.ts is not None), default=None)
-        found = joined(({own.path: own.value}, own.ts) for own in leaves if own.is_listed) or [({}, None)]
+        tags = [own for own in leaves if own.is_listed]
+        found: list[_Scan] = [({own.path: own.value for own in tags}, None)]
+        if len(found[0][0]) < len(tags):
+            found = joined(({own.path: own.value}, own.ts) for own in tags)
         if len(found) > MAX_SAMPLES_PER_MESSAGE or len(found) * len(outer) > MAX_READINGS_PER_MESSAGE:
             raise _too_many(MAX_SAMPLES_PER_MESSAGE, "samples")
         series, scans = _shortened(frame.series), []
@@ -205,16 +165,16 @@ class SampleReader:
         return (sent, scan[1]), False
 
     def _input(
-        self, asset: str, scan: _Scan, retained: bool, *, on_change: bool, source: str = ""
+        self, asset: str, scan: _Named, retained: bool, *, on_change: bool, source: str = ""
     ) -> Sample | Readings | None:
         """None for changes of which nothing is left."""
-        sent, ts = self._namer.named(scan[0]), scan[1]
+        (sent, ts), was_empty = scan, not scan[0]
         sent.pop(TS, None)
         age = payloads.amount(sent, AGE)
         sent.pop(AGE, None)
         values = checked({name: payloads.reading(value) for name, value in sent.items()})
         waveforms = waveforms_in(sent)
-        if on_change and (scan[0] or source):
+        if on_change and (source or not was_empty):
             values |= {} if age is None else {AGE: age}
             return Readings(asset, values, ts, retained, True, source, waveforms) if values else None
         if not values:

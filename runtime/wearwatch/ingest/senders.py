@@ -26,10 +26,21 @@ _SUCCESSION_SECONDS, _RETURN_SECONDS = 3_600.0, 30 * 86_400.0
 
 class SharedTopicError(InputError):
     def __init__(self, key: str, one: str, other: str) -> None:
+        self._told = key, one, other
         super().__init__(
             f"The topic carries several assets: '{key}' is {excerpt(one)} in some samples and {excerpt(other)} in "
             f'others. Set input.asset_key = "{key}", or give each asset a topic of its own.'
         )
+
+    def as_spelt_in(self, payload: bytes) -> "SharedTopicError":
+        key, one, other = self._told
+        spellings = (
+            re.search(rb"\b%b\b" % re.escape(own.encode()), payload, re.IGNORECASE) for own in key.split(".")
+        )
+        parts = [
+            found[0].decode() if found else own for found, own in zip(spellings, key.split("."), strict=True)
+        ]
+        return SharedTopicError(".".join(parts), one, other)
 
 
 def refuse_shared(one: tuple[Frame, dict[str, Any]], other: tuple[Frame, dict[str, Any]]) -> None:

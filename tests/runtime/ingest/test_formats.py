@@ -66,9 +66,12 @@ stamps = st.sampled_from(
     [None, 5, -1, NOW * 1e3, 1e30, "2026-01-06T03:00:00.1234567Z", "0001-01-01T00:00:00Z"]
 )
 usual = st.fixed_dictionaries(
-    {"age": st.sampled_from([0, 3.5, 1e15]), "values": st.dictionaries(keys, st.sampled_from([0, 1.5, 192, BAD]), max_size=3)},
+    {
+        "age": st.sampled_from([0, 3.5, 1e15]),
+        "values": st.dictionaries(keys, st.sampled_from([0, 1.5, 192, BAD, None]), max_size=3),
+    },
     optional={"ts": stamps},
-)  # fmt: skip
+)
 configs = st.sampled_from([{}, {"names": {"s3": "s2"}}, {"names": {"s3": "age"}}, {"asset_key": "unit"}])
 
 
@@ -114,9 +117,16 @@ def data_set(payload, **header):
     return {"DataSetWriterId": 1, "Timestamp": "2026-01-06T03:00:00Z", "Payload": payload} | header
 
 
-# fmt: off
 LAYOUTS = [
-    ([{"bn": "urn:dev:ow:10e2:", "bt": NOW, "bv": 4, "bver": 5}, {"n": "age", "v": -3}, {"n": "s2", "v": 1}, {"n": "s3", "s": 6}], ONE),
+    (
+        [
+            {"bn": "urn:dev:ow:10e2:", "bt": NOW, "bv": 4, "bver": 5},
+            {"n": "age", "v": -3},
+            {"n": "s2", "v": 1},
+            {"n": "s3", "s": 6},
+        ],
+        ONE,
+    ),
     ([{"n": f"urn:dev:fan7:{n}", "t": NOW, "v": v} for n, v in (("age", 1), ("s2", 5), ("s3", 6))], ONE),
     ([{"bn": "f/s2", "t": -60, "v": 5}, {"v": 7}, {"bn": "f/age", "t": -60, "v": 1}, {"v": 2}], TWO),
     ([{"n": "age", "v": 1}, {"n": "on", "vb": True}], [(1, None, {"on": 1})]),
@@ -124,19 +134,58 @@ LAYOUTS = [
     ([{"age": 1, "n": 1500, "v": 3}], [(1, None, {"n": 1500, "v": 3})]),
     ({"metrics": [metric({"age": 1, "s2": 5}), metric({"s3": 6}, NOW * 1e3, "oil")]}, ONE),
     ({"metrics": [metric({"age": 1, "s2": 5}), metric({"age": 2, "s2": 7})]}, [(1, NOW, {"s2": 5}), TWO[1]]),
-    (f"{json.dumps(metric({'age': 1, 's2': 5}, NOW - 60))}\n{json.dumps(metric({'age': 2, 's2': 7}))}\n", TWO),
-    ([metric({"age": 1, "rms": 5}, axis="x"), metric({"rms": 6}, axis="y")], [(1, NOW, {"fan.x.rms": 5, "fan.y.rms": 6})]),
-    (f"# note\r\n\r\nmy\\ fan,site=a\\,b\\=c age=1u,S2=5e0,note=\"a \\\"b\\\", c=1\",s3=6i {NS}\r\n", ONE),
+    (
+        f"{json.dumps(metric({'age': 1, 's2': 5}, NOW - 60))}\n{json.dumps(metric({'age': 2, 's2': 7}))}\n",
+        TWO,
+    ),
+    (
+        [metric({"age": 1, "rms": 5}, axis="x"), metric({"rms": 6}, axis="y")],
+        [(1, NOW, {"fan.x.rms": 5, "fan.y.rms": 6})],
+    ),
+    (f'# note\r\n\r\nmy\\ fan,site=a\\,b\\=c age=1u,S2=5e0,note="a \\"b\\", c=1",s3=6i {NS}\r\n', ONE),
     (f"age value=1 {NS}\ns2,host=x value=5 {NS}\nm,sensor=s3 value=6 {NS}", ONE),
-    ("".join(f'opcua,id=ns\\=3;s\\={n} {n}={v},Quality="{GOOD}",DataType="Float" {NS}\n' for n, v in (("age", 1), ("s2", 5), ("s3", 6))), ONE),
-    (f'm age=1,Quality="OK (0x0)" {NS}\nm s2=5,Quality="It failed. StatusBadSensorFailure (0x808C0000)" {NS}', [(1, NOW, {})]),
+    (
+        "".join(
+            f'opcua,id=ns\\=3;s\\={n} {n}={v},Quality="{GOOD}",DataType="Float" {NS}\n'
+            for n, v in (("age", 1), ("s2", 5), ("s3", 6))
+        ),
+        ONE,
+    ),
+    (
+        f'm age=1,Quality="OK (0x0)" {NS}\nm s2=5,Quality="It failed. StatusBadSensorFailure (0x808C0000)" {NS}',
+        [(1, NOW, {})],
+    ),
     ("fan age=1i,a\\ b=t,c=FALSE", [(1, None, {"a b": 1, "c": 0})]),
-    (data_set({"age": {"Type": 8, "Body": "1"}, "s2": {"UaType": 11, "Value": 5}, "s3": {"Value": {"Type": 11, "Body": 6}}}), ONE),
-    ({"MessageType": "ua-data", "Messages": [data_set({"age": 1, "s2": 5}), data_set({"s3": 6}, DataSetWriterId=2)]}, ONE),
+    (
+        data_set(
+            {
+                "age": {"Type": 8, "Body": "1"},
+                "s2": {"UaType": 11, "Value": 5},
+                "s3": {"Value": {"Type": 11, "Body": 6}},
+            }
+        ),
+        ONE,
+    ),
+    (
+        {
+            "MessageType": "ua-data",
+            "Messages": [data_set({"age": 1, "s2": 5}), data_set({"s3": 6}, DataSetWriterId=2)],
+        },
+        ONE,
+    ),
     ({"MessageId": "1", "Messages": data_set({"age": 1, "s2": 5, "s3": 6}, Status=0)}, ONE),
     ([data_set({"age": 1, "s2": 5}, Status={"Code": BAD})], [(1, NOW, {})]),
-    ({"MessageType": "ua-data", "Messages": [{"age": 1, "s2": {"Value": 5, "SourceTimestamp": "2026-01-06T03:00:00Z"}, "s3": 6}]}, ONE),
-    (data_set({"age": 1, "s2": {"Status": {"Code": BAD, "Symbol": "BadSensorFailure"}}, "s3": 6}), [(1, NOW, {"s3": 6})]),
+    (
+        {
+            "MessageType": "ua-data",
+            "Messages": [{"age": 1, "s2": {"Value": 5, "SourceTimestamp": "2026-01-06T03:00:00Z"}, "s3": 6}],
+        },
+        ONE,
+    ),
+    (
+        data_set({"age": 1, "s2": {"Status": {"Code": BAD, "Symbol": "BadSensorFailure"}}, "s3": 6}),
+        [(1, NOW, {"s3": 6})],
+    ),
     ({"MessageType": "ua-data", "Messages": [{"DataSetWriterId": 1, "MessageType": "ua-keepalive"}]}, []),
     ({"MessageId": "1", "MessageType": "ua-metadata", "MetaData": {"Fields": []}}, []),
     ({"meta": {"ts": NOW, "cycle": 1}, "heat": {"s2": 5}, "flow": {"s3": {"v": 6, "unit": "bar"}}}, ONE),
@@ -148,7 +197,6 @@ LAYOUTS = [
     ({"age": 1, "values": {"s3": 6}, "cabin": {"s2": 9}}, [(1, None, {"s3": 6, "cabin.s2": 9})]),
     ({"s2": 5, "s3": 6, "battery": {"age": 9}}, [(None, None, {"s2": 5, "s3": 6, "battery.age": 9})]),
 ]
-# fmt: on
 
 
 @pytest.mark.parametrize(("payload", "expected"), LAYOUTS, ids=range(len(LAYOUTS)))
@@ -201,6 +249,7 @@ def test_a_flag_of_quality_counts_wherever_it_stands(key, flag):
         {"values": [{"id": "s2", "v": 5, key: flag}]},
         {"sensors": {"s2": {"value": 5, key: flag}}},
         {"s2": 5, key: {"s2": flag}},
+        {"meta": {key: flag}, "data": {"s2": 5}},
     ):
         (sample,) = read({"age": 1} | layout)
         assert (sample.age, "s2" in known(sample.values)) == (1, is_good), layout

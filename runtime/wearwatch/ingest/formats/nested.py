@@ -2,7 +2,10 @@
 
 from contextlib import suppress
 from datetime import tzinfo
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
+
+import msgspec
+from msgspec.structs import replace
 
 from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest import payloads
@@ -40,7 +43,7 @@ _ABOUT_A_VALUE = frozenset(
 )
 
 
-class Leaf(NamedTuple):
+class Leaf(msgspec.Struct, gc=False):
     path: Path
     value: Any  # As it was sent, or None where its quality is not good.
     ts: float | None = None
@@ -49,10 +52,11 @@ class Leaf(NamedTuple):
 
 def tag_name(tag: dict[str, Any]) -> str | None:
     """None unless it is a tag: a name with a value, or with the reason for having none."""
-    name = next((own for key in NAME_KEYS if isinstance(own := tag.get(key), str)), None)
-    if name is None or not (any(key in tag for key in _VALUE_KEYS) or _is_one_value(tag)):
-        return None
-    return payloads.text(name).casefold()
+    for key in NAME_KEYS:
+        if isinstance(name := tag.get(key), str):
+            has_value = not tag.keys().isdisjoint(_VALUE_KEYS) or _is_one_value(tag)
+            return payloads.text(name).casefold() if has_value else None
+    return None
 
 
 class Walker:
@@ -61,8 +65,11 @@ class Walker:
 
     def leaves(self, members: dict[str, Any]) -> list[Leaf]:
         found: list[Leaf] = []
-        has_own = any(_is_group(members.get(key)) for key in OWN_CONTAINERS)
+        has_own = any(_is_group(members[key]) for key in OWN_CONTAINERS.intersection(members))
         for name, value in members.items():
+            if type(value) is float and len(name) <= MAX_NAME_LENGTH:
+                found.append(Leaf((name,), value))
+                continue
             is_aside = has_own and name not in OWN_CONTAINERS and isinstance(value, list) and _is_group(value)
             self._walk(Leaf((name,), None if is_aside else value), found)
         return found
@@ -85,7 +92,7 @@ class Walker:
         if len(path[-1]) > MAX_NAME_LENGTH:
             raise InputError(f"A sensor's name is over {MAX_NAME_LENGTH} characters long. Use a shorter one.")
         if isinstance(value, str) and value.startswith(("{", "[")):
-            found.append(leaf._replace(value=_waveform_in(value)))
+            found.append(replace(leaf, value=_waveform_in(value)))
         elif isinstance(value, list) and (path == ("values",) or _is_group(value)):
             self._walk_list(leaf, found)
         elif not isinstance(value, dict) or path[-1] in ("ts", "timestamp"):
@@ -97,10 +104,10 @@ class Walker:
         path, name = leaf.path, leaf.path[-1]
         is_container = name in CONTAINERS and not leaf.is_listed
         if any(map(flag_named, path[-2:])) and is_code(members):
-            found.append(leaf._replace(value=members))
+            found.append(replace(leaf, value=members))
         elif is_waveform(members) and path != ("values",):
             value = leaf.value if self._qualities.trusts(members) else None
-            found.append(leaf._replace(value=value, ts=self._time_of(members, leaf.ts)))
+            found.append(replace(leaf, value=value, ts=self._time_of(members, leaf.ts)))
         elif not is_container and _is_one_value(members):
             self._unwrap(leaf, members, found)
         else:
@@ -124,20 +131,27 @@ class Walker:
 
     def _unwrap(self, leaf: Leaf, tag: dict[str, Any], found: list[Leaf], *, is_strict: bool = False) -> None:
         ts = self._time_of(tag, leaf.ts, is_strict=is_strict)
-        value = next((tag[key] for key in _VALUE_KEYS if key in tag), None)
+        value = _first(tag, _VALUE_KEYS)
         if isinstance(value, list) and "rate" in tag:
             value = {"samples": value, "rate": tag["rate"]}
         first = len(found)
         self._walk(Leaf(leaf.path, value, ts, leaf.is_listed), found)
         if not self._qualities.trusts(tag):
-            found[first:] = [own._replace(value=None) for own in found[first:]]
+            found[first:] = [replace(own, value=None) for own in found[first:]]
 
     def _time_of(self, tag: dict[str, Any], outer: float | None, *, is_strict: bool = False) -> float | None:
         """What is not plainly a tag may be no reading at all, and its `t` no time."""
-        if (stamp := next((tag[key] for key in _TIME_KEYS if key in tag), None)) is not None:
+        if (stamp := _first(tag, _TIME_KEYS)) is not None:
             with suppress(*() if is_strict else (InputError,)):
                 return payloads.instant(stamp, self._zone)
         return outer
+
+
+def _first(tag: dict[str, Any], keys: tuple[str, ...]) -> Any:
+    for key in keys:
+        if key in tag:
+            return tag[key]
+    return None
 
 
 def _waveform_in(text: str) -> object:
