@@ -1,12 +1,10 @@
 """The state file: asset states, the outbox, receipts and history, in SQLite."""
 
-import errno
 import json
 import secrets
-import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +17,8 @@ from wearwatch.errors import InputError, RunError
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import Alert, as_plain_number, encode
 from wearwatch.storage import schema
+from wearwatch.storage.folder import disk_trouble
+from wearwatch.storage.folder import lock_folder as lock_folder
 
 STATE_FILE = "state.sqlite3"
 _RECEIPTS_KEPT = 65_535  # MQTT can have no more messages under way.
@@ -233,7 +233,7 @@ class Store:
         schema.upgrade(db, self.path, version)
 
     def _unusable(self, cause: object) -> Exception:
-        return _disk_trouble(self.path.parent, cause) or InputError(
+        return disk_trouble(self.path.parent, cause) or InputError(
             f"The state file {self.path} cannot be used ({cause}), and was left as it is. Check the disk, then "
             "restore the file from a backup, or move it away to start afresh."
         )
@@ -250,34 +250,5 @@ class Store:
             ) from error
 
 
-def _disk_trouble(folder: Path, cause: object) -> RunError | None:
-    """A full disk may be freed, so it is no bad input: a service manager should start the daemon again."""
-    code = getattr(cause, "sqlite_errorcode", 0) & 0xFF
-    is_passing = code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
-    is_passing |= getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
-    with suppress(OSError):
-        is_passing |= code == sqlite3.SQLITE_CANTOPEN and not shutil.disk_usage(folder).free
-    message = f"The state in {folder} cannot be written ({cause}). Free or mend the disk, then start again."
-    return RunError(message) if is_passing else None
-
-
 def _blanks(count: int) -> str:
     return ", ".join("?" * count)
-
-
-def lock_folder(folder: Path) -> sqlite3.Connection:
-    """Portable, and ended with the process. It has its own file so that others can read the state."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = sqlite3.connect(folder / "lock", timeout=0.5, isolation_level=None)
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
-    except (OSError, sqlite3.Error) as error:
-        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
-            raise InputError(
-                f"Another wearwatch is using {folder}. Stop it, or choose another --state folder."
-            ) from error
-        raise _disk_trouble(folder, error) or InputError(
-            f"The state cannot be kept in {folder}: {error}. Choose another --state folder."
-        ) from error
-    return lock

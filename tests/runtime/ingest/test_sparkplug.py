@@ -108,6 +108,19 @@ def test_a_gap_in_the_sequence_requests_one_rebirth_and_the_data_still_count(nod
     assert len(host.router.take_requests()) == 1
 
 
+def test_a_second_gap_within_the_pause_is_asked_about_once_it_is_over_unless_a_birth_came(node, host):
+    def after_a_gap(*times):
+        node.data({"s2": 1.0})
+        host.read(node.data({"s2": 2.0}))
+        return [len(host.router.take_requests(now)) for now in times]
+
+    assert after_a_gap(100) == [1]
+    assert after_a_gap(101, 104.9, 105, 111) == [0, 0, 1, 0]
+    assert after_a_gap(106) == [0]
+    host.read(node.birth(session=1))
+    assert host.router.take_requests(120) == []
+
+
 def test_aliases_follow_a_new_birth(node, host):
     host.read(node.birth(session=1))
     host.read(node.device_birth({"s3": 1590.0, "s2": 641.0}))
