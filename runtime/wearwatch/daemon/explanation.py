@@ -86,7 +86,7 @@ def _fields(item: Input) -> dict[str, Any]:
     return {
         name: value
         for name, value in fields.items()
-        if not (value is None or value is False or value in ({}, ()))
+        if not (value is None or value is False or value in ({}, (), ""))
     }
 
 

@@ -39,10 +39,11 @@ class Namer:
         self._names, self._qualities, self._on_change = Names(config), qualities, config.on_change
         self._known_judges = lru_cache(_LAYOUTS_REMEMBERED)(self._judges)
         self._known_places = lru_cache(_LAYOUTS_REMEMBERED)(self._places)
+        self._last_judges, self._last_places = lru_cache(2)(self._judges), lru_cache(2)(self._places)
 
     def judge(self, sent: dict[Path, Any], *, is_piece: bool) -> None:
         """Make None of each value that a flag beside it speaks against. A number may be a sensor too, and stays."""
-        judges = (self._known_judges if len(sent) <= _LARGEST_REMEMBERED else self._judges)(tuple(sent))
+        judges = (self._known_judges if len(sent) <= _LARGEST_REMEMBERED else self._last_judges)(tuple(sent))
         verdicts = [
             (own, self._qualities.is_good(own.flag, sent[own.path], is_sure=own.is_sure, is_own=own.is_own))
             for own in judges
@@ -82,7 +83,7 @@ class Namer:
         return None if ours in (AGE, TS) or len(ours) > MAX_NAME_LENGTH else ours
 
     def _places_of(self, sent: dict[Path, Any]) -> dict[str, list[Path]]:
-        return (self._known_places if len(sent) <= _LARGEST_REMEMBERED else self._places)(tuple(sent))
+        return (self._known_places if len(sent) <= _LARGEST_REMEMBERED else self._last_places)(tuple(sent))
 
     def _judges(self, paths: tuple[Path, ...]) -> list[_Judge]:
         has_own, known = any(len(path) > 1 and path[0] in _HOLDERS for path in paths), set(paths)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest import payloads
 from wearwatch.ingest.formats import frames_in
-from wearwatch.ingest.formats.frame import Extent, Format, Frame
+from wearwatch.ingest.formats.frame import Extent, Format, Frame, check_count
 from wearwatch.ingest.formats.key_frames import KeyFrames
 from wearwatch.ingest.formats.nested import Leaf, Path, Walker
 from wearwatch.ingest.formats.plain import EXAMPLE
@@ -31,6 +31,7 @@ from wearwatch.limits import (
 # Values as they were sent, by paths that begin with the series, and their time.
 _Scan: TypeAlias = tuple[dict[Path, Any], float | None]
 _Named: TypeAlias = tuple[dict[str, Any], float | None]
+_MOST_COPIED = 20 * MAX_SAMPLES_PER_MESSAGE  # What stands beside a list goes into each of its samples.
 
 
 class SampleReader:
@@ -93,6 +94,7 @@ class SampleReader:
     def from_frames(
         self, asset: str, frames: list[Frame], *, retained: bool = False, now: float = 0.0
     ) -> list[Sample | Readings]:
+        check_count(len(frames))
         taken: list[tuple[str, _Named, bool]] = []
         pieces: dict[tuple[str, bool], list[_Scan]] = defaultdict(list)
         aged: dict[tuple[str, float | None], tuple[Frame, dict[str, Any]]] = {}
@@ -137,8 +139,10 @@ class SampleReader:
         found: list[_Scan] = [({own.path: own.value for own in tags}, None)]
         if len(found[0][0]) < len(tags):
             found = joined(({own.path: own.value}, own.ts) for own in tags)
-        if len(found) > MAX_SAMPLES_PER_MESSAGE or len(found) * len(outer) > MAX_READINGS_PER_MESSAGE:
+        if len(found) > MAX_SAMPLES_PER_MESSAGE:
             raise _too_many(MAX_SAMPLES_PER_MESSAGE, "samples")
+        if (len(found) - 1) * len(outer) > _MOST_COPIED:
+            raise InputError("The message holds too much beside its list of tags. Send less with each list.")
         series, scans = _shortened(frame.series), []
         for listed, ts in found:
             sent = outer | listed

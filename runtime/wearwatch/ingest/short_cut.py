@@ -1,4 +1,4 @@
-"""The documented layout, decoded straight into samples. It decides nothing: what a name means, it asks the general way."""
+"""The documented layout, decoded straight into samples. What a name means, it asks the general way."""
 
 import math
 from collections.abc import Callable

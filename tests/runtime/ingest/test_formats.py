@@ -223,6 +223,8 @@ def test_a_delta_frame_is_completed_from_the_last_key_frame():
     [
         ([{"n": "s2", "v": 1, "scale_": 2}], "must be understood"),
         ([{"n": "s2", "v": 1, "bver": 11}], "version 11"),
+        ("s2=5 s3=6", "is not JSON"),
+        pytest.param("a b=1\n" * 50_001, "50000 records", id="many lines"),
         ("fan age=1,s2=5\nfan age=2,s2=high", "Line 2"),
         ({"fan7": {"age": 1, "s2": 5}, "fan8": {"age": 2, "s2": 6}}, "several ages"),
         (f"fan,bay=7 age=1,s2=5 {NS}\nfan,bay=8 age=9,s2=6 {NS}", 'asset_key = "bay"'),

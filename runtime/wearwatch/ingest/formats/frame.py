@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, Literal
 
+from wearwatch.errors import InputError
+from wearwatch.limits import MAX_RECORDS_PER_MESSAGE
+
 
 class Extent(Enum):
     WHOLE = auto()
@@ -33,3 +36,9 @@ Format = Literal[
     "a bare value",
     "Sparkplug B",
 ]
+
+
+def check_count(records: int) -> None:
+    """Before they are unpacked, which takes far more memory than their text."""
+    if records > MAX_RECORDS_PER_MESSAGE:
+        raise InputError(f"A message may hold {MAX_RECORDS_PER_MESSAGE} records at most. Send fewer in each.")

@@ -6,7 +6,7 @@ from typing import Any
 
 from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest import payloads
-from wearwatch.ingest.formats.frame import Frame
+from wearwatch.ingest.formats.frame import Frame, check_count
 from wearwatch.ingest.formats.telegraf import metric_frame
 
 # Possessive throughout, so that no text makes them slow.
@@ -14,7 +14,8 @@ _BLANK = r"(?:\s++|#[^\n]*+)*+"
 _KEY = r"(?:\\.|[^\\,= \n])++"
 _TEXT = r"(?:\\.|[^\\, \n])++"
 _VALUE = r'"(?:\\[\s\S]|[^\\"])*+"|[^", \r\n]++'
-_START = re.compile(rb"(?:\xef\xbb\xbf)?+" + rf'{_BLANK}(?![\[{{"])(?:\\.|[^\\ \n])++ ++{_KEY}='.encode())
+# "s2=641.8 s3=1590" would pass for a measurement and one field, so its name may hold no bare "=".
+_START = re.compile(rb"(?:\xef\xbb\xbf)?+" + rf'{_BLANK}(?![\[{{"]){_KEY}(?:,{_TEXT})*+ ++{_KEY}='.encode())
 _SKIPPED = re.compile(_BLANK)
 _POINT = re.compile(
     rf"({_TEXT})((?:,{_KEY}={_TEXT})*+) ++({_KEY}=(?:{_VALUE})(?:,{_KEY}=(?:{_VALUE}))*+)"
@@ -32,6 +33,7 @@ def fits(payload: bytes) -> bool:
 
 
 def frames(payload: bytes, zone: tzinfo) -> list[Frame]:
+    check_count(payload.count(b"\n"))
     text, at, found = payload.decode("utf-8-sig", "replace").removesuffix("\0"), 0, []
     while (skipped := _SKIPPED.match(text, at)) and (at := skipped.end()) < len(text):
         point = _POINT.match(text, at)

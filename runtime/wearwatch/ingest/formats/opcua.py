@@ -8,7 +8,7 @@ from typing import Any
 
 from wearwatch.ingest import payloads
 from wearwatch.ingest.formats import nested
-from wearwatch.ingest.formats.frame import Extent, Frame
+from wearwatch.ingest.formats.frame import Extent, Frame, check_count
 
 _EXAMPLE = '{"DataSetWriterId": 1, "Payload": {"s2": 641.8}}'
 _SENDER = ("publisherid", "writergroupname", "datasetwriterid", "datasetwritername")
@@ -30,6 +30,7 @@ def frames(item: dict[str, Any], zone: tzinfo) -> list[Frame]:
     if "messages" not in item:
         return _data_set(item, zone)
     header = {key: item[key] for key in _SENDER if key in item}
+    check_count(len(_listed(item["messages"])))
     found = []
     for message in _listed(item["messages"]):
         own = payloads.fields(message, _EXAMPLE)

@@ -5,7 +5,7 @@ from typing import Any
 from wearwatch.errors import InputError
 from wearwatch.ingest import payloads
 from wearwatch.ingest.formats import nested
-from wearwatch.ingest.formats.frame import Extent, Frame
+from wearwatch.ingest.formats.frame import Extent, Frame, check_count
 from wearwatch.ingest.readings import AGE
 from wearwatch.ingest.waveforms.payloads import is_waveform
 from wearwatch.limits import MAX_READINGS_PER_MESSAGE
@@ -40,6 +40,7 @@ def _unpacked(item: dict[str, Any]) -> list[dict[str, Any]]:
         return [item]
     for key, own in item.items():
         if key in _BATCHES and isinstance(own, list) and own and all(isinstance(row, dict) for row in own):
+            check_count(len(own))
             rows = [payloads.fields(row, EXAMPLE) for row in own]
             if all(_is_sample(row) for row in rows):
                 shared = {name: own for name, own in item.items() if not isinstance(own, list)}

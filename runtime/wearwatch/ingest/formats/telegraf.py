@@ -4,7 +4,7 @@ from datetime import tzinfo
 from typing import Any
 
 from wearwatch.ingest import payloads
-from wearwatch.ingest.formats.frame import Extent, Frame
+from wearwatch.ingest.formats.frame import Extent, Frame, check_count
 from wearwatch.ingest.quality_flags import flag_named
 
 _EXAMPLE = '{"name": "fan", "tags": {}, "fields": {"s2": 641.8}, "timestamp": 1767592800}'
@@ -21,6 +21,7 @@ def fits(item: dict[str, Any]) -> bool:
 
 def frames(item: dict[str, Any], zone: tzinfo) -> list[Frame]:
     batch = item.get("metrics")
+    check_count(len(batch) if isinstance(batch, list) else 1)
     metrics = [payloads.fields(own, _EXAMPLE) for own in batch] if isinstance(batch, list) else [item]
     return [
         metric_frame(
@@ -35,6 +36,7 @@ def frames(item: dict[str, Any], zone: tzinfo) -> list[Frame]:
 
 def metric_frame(measurement: str, tags: dict[str, Any], fields: dict[str, Any], ts: float | None) -> Frame:
     """A metric of Telegraf, which is also a point of InfluxDB. A field named "value" is named by its series."""
+    check_count(len(tags))
     flags = {key: own for key, own in tags.items() if flag_named(key)}
     tags = {key: own for key, own in sorted(tags.items()) if key not in flags and isinstance(own, str | int)}
     labels = {"measurement": measurement, "name": measurement, "tags": tags}
