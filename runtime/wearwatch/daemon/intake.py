@@ -44,10 +44,13 @@ class Intake:
         self.latency_sum = 0.0
         self._log_minute = 0
         self._log_lines = 0
+        self._informed: Router | None = None
 
     def take(self, messages: Sequence[Message], now: float, pings_answered: int = 0) -> Outputs:
         """Once this returns, the messages may be acknowledged."""
         started = time.perf_counter()
+        if self._informed is not self.router:
+            self._inform_router(now)
         inputs: list[Input] = []
         ends: list[int] = []  # Of each message's inputs.
         refused: list[Refusal] = []
@@ -77,6 +80,13 @@ class Intake:
         outputs = self.engine.process(commands, now)
         self._commit(outputs, now)
         return outputs
+
+    def _inform_router(self, now: float) -> None:
+        """Or a shared topic would go to whichever asset speaks first after a restart."""
+        self._informed = self.router
+        for asset in self.engine.assets:
+            if (unread := self.engine.state(asset).unread) and unread.keeper:
+                self.router.senders.restore(asset, unread.keeper, now)
 
     def _read(self, message: Message, now: float, refused: list[Refusal]) -> Sequence[Input]:
         if not message.payload and TRIAL_ASSET.encode() in message.topic.split(b"/"):

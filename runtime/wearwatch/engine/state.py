@@ -113,6 +113,7 @@ class Unread(msgspec.Struct):
     count: int
     reason: str
     samples_left: int = 1
+    keeper: tuple[str, str, str] | None = None  # Of a topic that several assets share.
 
 
 class SampleOrder(msgspec.Struct, omit_defaults=True):

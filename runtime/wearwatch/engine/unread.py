@@ -43,6 +43,7 @@ def take(state: AssetState, item: Unreadable) -> None:
     unread.count = _IN_A_ROW if item.is_shared else min(unread.count + 1, _IN_A_ROW)
     if item.is_shared:
         unread.reason, unread.samples_left = item.reason, _SAMPLES_AFTER_SHARING
+        unread.keeper = item.keeper or unread.keeper
     elif unread.samples_left <= 1:
         unread.reason = f"Its messages cannot be read. {item.reason}"
 

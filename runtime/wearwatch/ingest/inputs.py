@@ -78,6 +78,10 @@ class AwaitsBirthError(InputError):
     """Sparkplug data before its birth. That is usual after a start, and mends itself."""
 
 
+# The sender whose samples count on a shared topic: a reading that it sends, the key that names it, and its name.
+Keeper: TypeAlias = tuple[str, str, str]
+
+
 class Unreadable(msgspec.Struct, frozen=True):
     """A message for the asset has been rejected."""
 
@@ -85,6 +89,7 @@ class Unreadable(msgspec.Struct, frozen=True):
     reason: str
     is_shared: bool = False  # It was another asset's, on the same topic. Good samples do not disprove that.
     is_surely_asset: bool = True  # Otherwise the name may be a gateway's, and no asset is made for it.
+    keeper: Keeper | None = None
 
 
 Input: TypeAlias = Sample | Event | Readings | Offline | Command | Unreadable

@@ -38,7 +38,7 @@ class Router:
     def __init__(self, topics: Topics, mapping: InputConfig, sparkplug: SparkplugConfig) -> None:
         self._topics, self._zone, self._samples = topics, mapping.time_zone(), SampleReader(mapping)
         self._sparkplug_filters, self._sparkplug_config = sparkplug.filters, sparkplug
-        self._asset_key = mapping.asset_key
+        self._asset_key, self.senders = mapping.asset_key, self._samples.senders
         self._sparkplug: SparkplugReader | None = None
         if sparkplug.groups:
             from wearwatch.ingest import sparkplug as sessions  # Protobuf costs memory that others can save.
@@ -67,7 +67,7 @@ class Router:
             asset = self._named_in(payload) or route.asset
             event = parse_event(asset, payload, retained=retained, zone=self._zone)
             if event.starts_new_life and not retained:
-                self._samples.senders.forget(asset)
+                self.senders.forget(asset)
             return [event]
         if route.template == "commands":
             return [parse_command(self._named_in(payload) or route.asset, payload, retained=retained)]
@@ -98,7 +98,7 @@ class Router:
             is_data = kind in ("NDATA", "DDATA", "DBIRTH") and not isinstance(error, AwaitsBirthError)
             return [Unreadable(self._sparkplug_config.asset_name(group, node, device), str(error))] * is_data
         if isinstance(error, SharedTopicError):
-            return [Unreadable(route.asset, str(error), is_shared=True)]
+            return [Unreadable(route.asset, str(error), is_shared=True, keeper=error.keeper)]
         named: list[str | None] = [self._named_in(payload)]
         if self._asset_key and route.template == "sensors":
             with suppress(InputError):

@@ -8,6 +8,7 @@ from typing import Any
 from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest import payloads
 from wearwatch.ingest.formats.frame import Frame
+from wearwatch.ingest.inputs import Keeper
 from wearwatch.ingest.numbers import Kind, parse_cell
 from wearwatch.ingest.readings import AGE
 from wearwatch.limits import MAX_ASSETS, MAX_NAME_LENGTH
@@ -25,8 +26,8 @@ _SUCCESSION_SECONDS, _RETURN_SECONDS = 3_600.0, 30 * 86_400.0
 
 
 class SharedTopicError(InputError):
-    def __init__(self, key: str, one: str, other: str) -> None:
-        self._told = key, one, other
+    def __init__(self, key: str, one: str, other: str, keeper: Keeper | None = None) -> None:
+        self._told, self.keeper = (key, one, other), keeper
         super().__init__(
             f"The topic carries several assets: '{key}' is {excerpt(one)} in some samples and {excerpt(other)} in "
             f'others. Set input.asset_key = "{key}", or give each asset a topic of its own.'
@@ -40,7 +41,7 @@ class SharedTopicError(InputError):
         parts = [
             found[0].decode() if found else own for found, own in zip(spellings, key.split("."), strict=True)
         ]
-        return SharedTopicError(".".join(parts), one, other)
+        return SharedTopicError(".".join(parts), one, other, self.keeper)
 
 
 def refuse_shared(one: tuple[Frame, dict[str, Any]], other: tuple[Frame, dict[str, Any]]) -> None:
@@ -99,6 +100,10 @@ class Senders:
             if name and (may_be_number or parse_cell(name)[1] is Kind.TEXT):
                 self._check((asset, reading, key), name, is_sure, now)
 
+    def restore(self, asset: str, keeper: Keeper, now: float) -> None:
+        reading, key, name = keeper
+        self._known[asset, reading, key] = _Sender(name, now, is_sure=True)
+
     def forget(self, asset: str) -> None:
         """A new machine may come with a new serial number."""
         self._known = {key: own for key, own in self._known.items() if key[0] != asset}
@@ -117,7 +122,10 @@ class Senders:
             known.is_sure |= is_back
             is_over = now - known.heard_at > (_RETURN_SECONDS if is_back else known.patience)
             if known.is_sure and not is_over and name != place[0]:
-                raise SharedTopicError(place[2].removeprefix("tags."), known.name, name)
+                _, reading, key = place
+                raise SharedTopicError(
+                    key.removeprefix("tags."), known.name, name, (reading, key, known.name)
+                )
             known.former, known.name, known.heard_at = known.name, name, now
 
 

@@ -90,6 +90,9 @@ def test_without_the_key_they_are_not_mixed_and_one_alert_names_it(daemon):
     assert 'input.asset_key = "deviceId"' in alert.message
     assert intake.engine.health("gateway-1").rul.mean == pytest.approx(7.51, abs=0.01)
     assert kinds(intake) == ["data_quality", "maintenance_due"]
+    intake.router = Config().router()  # As after a restart, at which the other asset speaks first.
+    assert not send(intake, case("m03-shared-topic")[1::2])
+    assert intake.engine.health("gateway-1").age == 162
 
 
 @pytest.mark.parametrize("good_before", [0, 3])
