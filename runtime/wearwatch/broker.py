@@ -4,6 +4,7 @@ import os
 import socket
 import ssl
 import string
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
@@ -22,20 +23,22 @@ _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883, "ws": 80, "wss"
 
 Protocol: TypeAlias = Literal["auto", "3.1.1", "5"]
 SomeClient = TypeVar("SomeClient", bound=Client)
+WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class BrokerClient(Client):
     """A paho client that can go through our WebSocket."""
 
     websocket: tuple[str, str] | None = None  # The Host header and the path.
+    wrap: Callable[[Any], Any] | None = None  # Goes around the socket.
 
     def _create_socket(self) -> Any:
         connection: Any = super()._create_socket()
-        if self.websocket is None:
-            return connection
-        from wearwatch.websocket import WebSocket
+        if self.websocket:
+            from wearwatch.websocket import WebSocket
 
-        return WebSocket(connection, *self.websocket)
+            connection = WebSocket(connection, *self.websocket)
+        return self.wrap(connection) if self.wrap else connection
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ class Broker:
     def _host_in_url(self) -> str:
         return f"[{self.host}]" if ":" in self.host else self.host
 
-    def new_client(self, client_id: str) -> Client:
+    def new_client(self, client_id: str) -> BrokerClient:
         """A client whose session ends with its connection."""
         version = MQTTProtocolVersion.MQTTv5 if self.protocol == "5" else MQTTProtocolVersion.MQTTv311
         return self.set_up(BrokerClient(CallbackAPIVersion.VERSION2, client_id, protocol=version))

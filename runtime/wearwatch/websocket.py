@@ -5,14 +5,14 @@ paho's own wrapper masks byte by byte in Python, and answers a ping unmasked, wh
 
 import contextlib
 import socket
-import ssl
 from typing import Any
 
 from wsproto import ConnectionType, WSConnection, events
 from wsproto.utilities import ProtocolError
 
+from wearwatch.broker import WOULD_BLOCK
+
 _CHUNK_BYTES = 1 << 16  # Above a TLS record, so that none is left half read where `select` cannot see it.
-_WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class WebSocket:
@@ -90,7 +90,7 @@ class WebSocket:
             )
         elif isinstance(event, events.Ping) and len(self._unsent) < 2 * _CHUNK_BYTES:
             self._unsent += self._protocol.send(event.response())
-            with contextlib.suppress(*_WOULD_BLOCK):
+            with contextlib.suppress(*WOULD_BLOCK):
                 self._flush()
         elif isinstance(event, events.CloseConnection | events.TextMessage):  # MQTT forbids text.
             self._is_closed = True

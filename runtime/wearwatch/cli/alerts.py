@@ -41,7 +41,9 @@ def _list(
     config = configured(config_file, broker)
     fleet = Fleet(config.topics)
     # The status first: a broker drops what overflows its queue, and the status tells how many there should be.
-    with connected(config.broker.address(), fleet.filters[:0:-1], fleet.on_message) as client:
+    with connected(
+        config.broker.address(), fleet.filters[:0:-1], fleet.on_message, reads_ahead=True
+    ) as client:
         try:
             fleet.wait_for_alerts(client)
         finally:

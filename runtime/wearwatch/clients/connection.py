@@ -3,24 +3,58 @@
 import secrets
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from wearwatch.broker import Broker, why_unreachable
+from wearwatch.broker import WOULD_BLOCK, Broker, why_unreachable
 from wearwatch.errors import RunError
 
 _ANSWER_SECONDS = 15.0
+_READ_AHEAD_BYTES = 256 << 20
+
+
+class _ReadAhead:
+    """A socket that takes all there is at each read. Mosquitto drops what a client is slow to take."""
+
+    def __init__(self, connection: Any) -> None:
+        self._socket, self._unread = connection, bytearray()
+
+    def recv(self, size: int) -> bytes:
+        with suppress(*WOULD_BLOCK):
+            while len(self._unread) < _READ_AHEAD_BYTES:
+                if not (chunk := self._socket.recv(1 << 16)):
+                    return self._take(size)
+                self._unread += chunk
+        if not self._unread:
+            raise BlockingIOError
+        return self._take(size)
+
+    def pending(self) -> int:
+        return len(self._unread)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._socket, name)
+
+    def _take(self, size: int) -> bytes:
+        data = bytes(self._unread[:size])
+        del self._unread[:size]
+        return data
 
 
 @contextmanager
 def connected(
-    broker: Broker, filters: Sequence[str], on_message: Callable[[MQTTMessage], None]
+    broker: Broker,
+    filters: Sequence[str],
+    on_message: Callable[[MQTTMessage], None],
+    *,
+    reads_ahead: bool = False,
 ) -> Iterator[Client]:
     """A subscribed client. `on_message` is called from paho's own thread."""
     client = broker.new_client(f"wearwatch-tool-{secrets.token_hex(4)}")
+    client.wrap = _ReadAhead if reads_ahead else None
     answered = threading.Event()
     refusals: list[str] = []
 

@@ -1,7 +1,9 @@
 """The fleet as the broker's retained messages show it."""
 
+import contextlib
 import logging
 import math
+import queue
 import threading
 import time
 from collections import deque
@@ -66,21 +68,29 @@ class Fleet:
 
     def wait_for_alerts(self, client: Client) -> None:
         """Raises `RunError` if those that have come are not all that are open."""
-        answered, broken = threading.Event(), threading.Event()
-        client.on_unsubscribe, client.on_disconnect = lambda *_: answered.set(), lambda *_: broken.set()
-        client.unsubscribe(
-            self._topics.sync.replace("{id}", "none")
-        )  # Its answer queues behind what is retained.
-        count = -1
-        while not (answered.is_set() or broken.is_set()) and count != self._retained_count:
-            count = self._retained_count
-            answered.wait(_PATIENCE_SECONDS)
+        answers: queue.SimpleQueue[int | None] = queue.SimpleQueue()
+        client.on_unsubscribe = lambda _client, _data, packet_id, *_: answers.put(packet_id)
+        client.on_disconnect = lambda *_: answers.put(None)
+        # The answer to this queues behind the retained messages. A broker that drops those may drop it too.
+        unused, answer = self._topics.sync.replace("{id}", "none"), None
+        first, count, silent_turns = client.unsubscribe(unused)[1], -1, 0
+        while silent_turns * _PAUSE_SECONDS < _PATIENCE_SECONDS:
+            with contextlib.suppress(queue.Empty):
+                answer = answers.get(timeout=_PAUSE_SECONDS)
+                break
+            silent_turns, count = (silent_turns + 1) * (count == self._retained_count), self._retained_count
+            if silent_turns:
+                client.unsubscribe(unused)
         self.wait_for_pause()
         deadline = time.monotonic() + _SETTLING_SECONDS
         while self._missing_alerts() and time.monotonic() < deadline:
             self.wait_for_pause()
-        if broken.is_set() or not answered.is_set():
+        if answer is None or None in [answers.get() for _ in range(answers.qsize())]:
             raise RunError("The list is partial: the link to the broker was lost. Try again.")
+        if answer != first:
+            raise RunError(
+                "The list is partial: the broker's queue overflowed. Raise its limit, or see the fleet page."
+            )
         if missing := self._missing_alerts():
             raise RunError(
                 f"The list is partial: the daemons have {missing:,} more open alerts than the broker gave. Check "

@@ -6,13 +6,13 @@ subscribing, keep-alive and the delivery of alerts. The three packets that come 
 """
 
 import socket
-import ssl
 import struct
 from collections.abc import Iterable
 from typing import Any
 
 import msgspec
 
+from wearwatch.broker import WOULD_BLOCK
 from wearwatch.limits import MAX_PAYLOAD_BYTES
 
 _PUBLISH = 3
@@ -20,7 +20,6 @@ _PING, _PING_ANSWER = b"\xc0\0", 0xD0
 _CHUNK_BYTES = 1 << 16  # Above a TLS record, so that none is left half read where `select` cannot see it.
 # Of a longer packet only this much is kept: room for any topic, and for a payload to show as too long.
 _LONGEST_PACKET = MAX_PAYLOAD_BYTES + (1 << 17)
-_WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 _acknowledgement = struct.Struct("!BBH").pack
 
 
@@ -93,7 +92,7 @@ class Wire:
         try:
             while self._unsent:
                 del self._unsent[: self._socket.send(self._unsent[:_CHUNK_BYTES])]
-        except _WOULD_BLOCK:
+        except WOULD_BLOCK:
             pass
         except OSError as error:
             self.failure = self.failure or error
@@ -124,7 +123,7 @@ class Wire:
             if chunk := self._socket.recv(_CHUNK_BYTES):
                 return chunk
             self.failure = self.failure or ConnectionError("the connection was closed")
-        except _WOULD_BLOCK:
+        except WOULD_BLOCK:
             pass
         except OSError as error:
             self.failure = error
