@@ -148,7 +148,7 @@ def watch(
 
     config = configured(config_file, broker)
     target, fleet, console = config.broker.address(), Fleet(config.topics), Console()
-    with connected(target, fleet.filters, fleet.on_message) as client:
+    with connected(target, fleet.filters, fleet.on_message, reads_ahead=once or as_json) as client:
         if once or as_json or not console.is_terminal:
             fleet.wait_for_pause()
             if as_json:
