@@ -117,6 +117,7 @@ class AlertKind(StrEnum):
     REPAIR_RATE_LOW = "repair_rate_low"
     DATA_QUALITY = "data_quality"
     ANOMALY = "anomaly"
+    BEARING_DAMAGE = "bearing_damage"
 
 
 class AlertState(StrEnum):

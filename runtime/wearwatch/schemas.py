@@ -34,6 +34,7 @@ _WAVEFORM = {
     "type": "object",
     "properties": {
         **{name: {"type": "number", "exclusiveMinimum": 0} for name in ("rate", "scale")},
+        "unit": {"type": "string", "examples": ["g", "m/s2", "mm/s"]},
         "samples": _POINTS,
         "base64": {"type": "string", "contentEncoding": "base64"},
         "dtype": {"type": "string", "examples": list(DTYPES)},

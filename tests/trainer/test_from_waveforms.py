@@ -98,21 +98,30 @@ def test_an_alert_names_the_damage_once_it_is_clear_however_the_snapshots_are_ba
         health = singly.hear(own, own)
         singly.restart()
     assert at_once.hear(*messages) == health and at_once.alerts == singly.alerts
-    first, named = at_once.alerts[0], at_once.alerts[-1]
-    assert {own.id for own in at_once.alerts} == {first.id} and len(at_once.alerts) <= 2 and first.age > 28
+    assert sorted(own.kind for own in at_once.alerts) == ["anomaly", "bearing_damage"]
+    named = at_once.alerts[-1]
+    assert at_once.alerts[0].age > 28
     hz = 3.585 * LATER["rpm"][int(named.age) - 21] / 60
     assert named.evidence["finding"]["hz"] == pytest.approx(hz, rel=0.01)
     assert (
         "'drive_end': outer race, " in named.message and "times the noise floor" in health["advice"]["reason"]
     )
-    assert singly.hear({"type": "replaced"}, topic="wearwatch/motor/events")["waveforms"]["finding"] is None
+    assert (
+        singly.hear({"type": "replaced", "component": "bearing"}, topic="wearwatch/motor/events")[
+            "waveforms"
+        ]["finding"]
+        is None
+    )
+    assert (singly.alerts[-1].kind, singly.alerts[-1].state) == ("bearing_damage", "cleared")
 
 
 def test_an_open_alert_gains_the_finding(model):
     daemon = Daemon(model)
     daemon.hear(*(message(row, drive_end=as_base64(4 * LATER["drive_end"][row])) for row in range(6)))
     daemon.hear(*map(message, range(12, 16)))
-    assert [("outer race" in own.message, own.revision) for own in daemon.alerts] == [(False, 1), (True, 2)]
+    assert [
+        ("outer race" in own.message, own.revision) for own in daemon.alerts if own.kind == "anomaly"
+    ] == [(False, 1), (True, 2)]
 
 
 @pytest.mark.parametrize(
@@ -131,6 +140,7 @@ def test_an_open_alert_gains_the_finding(model):
         (as_base64(GOOD) | {"dtype": "object"}, "unreadable", "'dtype' must be"),
         (as_base64(GOOD.clip(-0.1, 0.1)), "clipped", "clipped at 0.1"),
         (as_base64(0 * GOOD), "flat", "is flat"),
+        (as_base64(GOOD) | {"unit": "mm/s"}, "wrong_unit", "is in mm/s, and the others in g"),
         (None, "unreadable", "no waveform"),
         (0.3, "unreadable", "no waveform"),
     ],
@@ -185,6 +195,18 @@ def test_scalars_in_messages_or_on_topics_of_their_own_go_with_the_next_snapshot
         assert by_topic.hear(now=100.0 * row + 50) == expected
 
 
+def test_a_stated_unit_is_converted(model):
+    for unit, per_g in (("m/s²", 9.80665), ("mg", 1_000)):
+        sent = as_numbers(GOOD.astype(float) * per_g) | {"unit": unit}
+        assert Daemon(model).hear(message(0, drive_end=sent)) == Daemon(model).hear(message(0))
+
+
+def test_a_machine_that_stands_is_stopped_and_not_judged(model):
+    daemon = Daemon(model)
+    assert daemon.hear(message(0), message(1, rpm=0, drive_end=as_base64(GOOD / 50)))["status"] == "stopped"
+    assert daemon.hear(message(2))["status"] == "ok" and not daemon.alerts
+
+
 def test_a_lost_speed_gives_no_finding_and_is_told(model):
     health = Daemon(model).hear(message(15, rpm=...))
     assert health["waveforms"] == {"finding": None, "flaws": {"drive_end": "no_speed"}}
@@ -206,6 +228,12 @@ def test_a_limit_on_the_velocity_needs_no_data(cli, tmp_path, model):
     sent = [{"age": age, "values": {"drive_end": as_base64(own)}} for age, own in enumerate(shaking)]
     reached = (7.1 * 2**0.5 * 2 * np.pi * 50 / 1_000 - 2) / 0.05
     assert Daemon(tmp_path / "m").hear(*sent)["rul"]["p50"] == pytest.approx(reached, rel=0.15)
+    rough = [
+        {"age": age, "values": {"drive_end": as_base64(3 * shaking[-1] + age / 99)}} for age in range(12)
+    ]
+    assert Daemon(tmp_path / "m").hear(*rough)["advice"]["action"] == "maintain"
+    brief = Daemon(tmp_path / "m").hear({"age": 1, "values": {"drive_end": as_base64(GOOD[:600])}})
+    assert brief["waveforms"]["flaws"] == {"drive_end": "no_reading"}
     with pytest.raises(InputError, match="Train them alike"):
         Group([load_model(model), load_model(tmp_path / "m")])
 
@@ -255,6 +283,7 @@ def test_spectrum_gives_the_daemons_readings_and_a_plot(cli, tmp_path):
     [
         (ORDERS_OPTION, "--rpm"),
         (("--rpm", "1797", "--orders", "outer:3"), "cannot be read"),
+        (("--rpm", "1797", "--orders", "outer=107.4"), "not in Hz"),
         (("--rpm", "0"), "--rpm"),
         (("--rpm", "nan"), "--rpm"),
         (("--rpm", "n"), "no reading 'n'"),

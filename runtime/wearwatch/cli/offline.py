@@ -1,7 +1,7 @@
 """The predict command, which runs a file through the engine."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated
 
 import msgspec
@@ -63,7 +63,7 @@ def _print_healths(group: Group, healths: Iterable[Health], last: bool) -> None:
     of_running = " of running" * any(own.running and own.usual_step for own in intakes)
     title = f"Remaining life, unit: {group.unit}{of_running}. {CEILING}"
     header: Sequence[str] = HEALTH_HEADER
-    cells = health_cells
+    cells: Callable[[Health], list[object]] = health_cells
     if not (group.prognoser or group.components):
         title, header, cells = "A score over its limit is abnormal.", _PLAIN_HEADER, _plain_cells
     sections = [own.declaration.section for own in group.detectors]

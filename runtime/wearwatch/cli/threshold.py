@@ -37,7 +37,8 @@ def train_threshold(
     direction: Annotated[
         Direction | None,
         typer.Option(
-            help="Which way wear moves the signal. Default: from where it starts, towards the limit."
+            help="Which way wear moves the signal. Default: from where it starts, towards the limit. "
+            "A waveform's reading rises."
         ),
     ] = None,
     path: Annotated[
@@ -65,9 +66,9 @@ def train_threshold(
     def learn(histories: Histories, origin: Training) -> Bundle:
         from wearwatch_trainer.threshold import Settings, train, write_model
 
-        settings = Settings(
-            signal=signal, limit=limit, direction=direction, path=path, draws=draws, folds=folds
-        )
+        # Vibration that is over its limit from the start must not pass for a signal that falls to it.
+        way = direction or (Direction.RISING if channel_of(signal) else None)
+        settings = Settings(signal=signal, limit=limit, direction=way, path=path, draws=draws, folds=folds)
         return write_model(train(histories, settings, job.seed, progress=True), job.out, origin)
 
     rules = joining.rules

@@ -59,7 +59,7 @@ class Asset:
     def adopt_model(self) -> None:
         """What another model remembered of the asset cannot be read by today's."""
         state = self.state
-        if not (self.group.intake and self.group.intake.running):
+        if not (self.group.listener or (self.group.intake and self.group.intake.running)):
             state.stopped = False
         if self.group.listener is None:
             state.held, state.findings, state.flaws = {}, {}, {}
@@ -222,6 +222,7 @@ class Asset:
             self.next_check = min((f.next_check for f in findings if f.next_check is not None), default=None)
         if state.findings:
             verdict.concerns = [diagnosis.named_in(state, own) for own in verdict.concerns]
+            verdict.concerns += filter(None, [diagnosis.damage_concern(state)])
             changes += diagnosis.amend_alerts(state, self.occasion(now))
         if concern := data_concern(state, self.group):
             verdict.concerns.append(concern)

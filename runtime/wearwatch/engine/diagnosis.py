@@ -8,7 +8,16 @@ import msgspec
 from wearwatch.alerts.lifecycle import Concern, Occasion
 from wearwatch.engine.state import AssetState, StandingFinding, StandingFlaw
 from wearwatch.limits import MAX_CHANNELS
-from wearwatch.messages import Action, Advice, Alert, AlertKind, BearingFinding, WaveformSection, tidy
+from wearwatch.messages import (
+    Action,
+    Advice,
+    Alert,
+    AlertKind,
+    BearingFinding,
+    Severity,
+    WaveformSection,
+    tidy,
+)
 from wearwatch.signals.analyser import Analysis
 from wearwatch.signals.wording import flaw_in_words, line_in_words
 
@@ -37,6 +46,7 @@ def take(state: AssetState, report: Report) -> None:
     is_old = bool(known) and (max(known) < 0 if report.stands_alone else max(known) <= 0)
     if report.analysis is None or is_old:
         return
+    state.stopped &= state.tally is not None  # With a running rule, that decides.
     for channel in report.channels:
         flaw, line = report.analysis.flaws.get(channel), report.analysis.findings.get(channel)
         earlier = state.findings.get(channel)
@@ -75,6 +85,14 @@ def advice_with(state: AssetState, advice: Advice) -> Advice:
             Action.INSPECT, 0, " ".join([*words, advice.reason]), advice.unit, SECTION, advice.moved
         )
     return msgspec.structs.replace(advice, reason=" ".join([advice.reason, *words])) if words else advice
+
+
+def damage_concern(state: AssetState) -> Concern | None:
+    """A model does not notice damage that was there when it learned the asset's normal."""
+    parts = sorted({own.line.name for own in state.findings.values() if own.is_confirmed})
+    message, evidence = _with_finding(state, "Inspect.", {})
+    subject = " ".join(parts)
+    return Concern(AlertKind.BEARING_DAMAGE, Severity.WARNING, message, evidence, subject) if parts else None
 
 
 def named_in(state: AssetState, concern: Concern) -> Concern:

@@ -51,6 +51,8 @@ def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) ->
     is_own = asset.group.policy.maintenance.covers(event.component)
     if event.type in _MENDING:
         state.failed = False
+    if event.type in _WORK:  # On any part: damage that is still there shows again at once.
+        state.findings = {}
     if event.starts_new_life:
         changes = _begin_anew(asset, now)
         state.mission = state.notice = None
@@ -77,7 +79,6 @@ def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) ->
 
 def _begin_anew(asset: Asset, now: float | None) -> list[Alert]:
     """A mended asset leaves its alerts behind, and may have another normal."""
-    asset.state.findings = {}
     for watching in asset.watchings:
         watching.start_afresh(is_mended=True)
     return asset.end_alerts([*_ALERTS_OF_ONE_LIFE, *(own.alert_kind for own in asset.watchings)], now)

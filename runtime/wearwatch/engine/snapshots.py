@@ -42,15 +42,17 @@ def derive_readings(queues: Mapping[Asset, Queue], now: float | None) -> None:
         for asset, entries in by_asset.items():
             taken: Queue = deque()
             # While there is nothing to tell or to forget, a run of samples need not be broken.
-            has_news = bool(asset.state.findings or asset.state.flaws)
+            has_news = bool(asset.state.findings or asset.state.flaws or asset.state.stopped)
             for position, item, snapshot in entries:
                 if snapshot and isinstance(item, Sample | Readings):
                     analysis = next(analyses)
+                    listener.note_unmade(snapshot, analysis)
                     has_news |= bool(analysis.flaws or analysis.findings)
                     taken += (
                         (position, own) for own in _derived(listener, item, snapshot, analysis, has_news)
                     )
                 elif item is not None:
+                    has_news |= isinstance(item, Report)
                     taken.append((position, item))
             queues[asset].clear()
             queues[asset].extend(taken)
@@ -80,6 +82,10 @@ def _entry(asset: Asset, listener: Listener, position: int, item: Queued, now: f
         lacking = listener.waveforms_in(dict.fromkeys(item.values, _NO_WAVEFORM), named_only=True)
         waveforms = lacking | waveforms
     is_whole = not (isinstance(item, Readings) and item.on_change)
+    speed = listener.analyser.recipe.speed_reading
+    rpm = held.get(speed, math.nan) if speed else math.nan
+    if rpm == 0 and listener.sets_pace and (waveforms or is_whole):
+        return position, Report(item.ts, is_stopped=True), None
     if not waveforms:
         if not (listener.sets_pace and is_whole) or listener.has_derived(item.values):
             return position, item, None
@@ -88,8 +94,7 @@ def _entry(asset: Asset, listener: Listener, position: int, item: Queued, now: f
         return position, Report(item.ts, is_stopped=True) if is_stopped else None, None
     if held and is_whole and listener.sets_pace:
         item = msgspec.structs.replace(item, values=item.values | held)
-    speed = listener.analyser.recipe.speed_reading
-    return position, item, Snapshot(waveforms, held.get(speed, math.nan) if speed else math.nan)
+    return position, item, Snapshot(waveforms, rpm)
 
 
 def _held_with(asset: Asset, listener: Listener, item: Sample | Readings, at: float) -> dict[str, float]:

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from wearwatch.errors import InputError
 from wearwatch.ingest.tables import column_key
 from wearwatch.kinds import Model
-from wearwatch.signals.analyser import Analyser
+from wearwatch.signals.analyser import Analyser, Analysis, Snapshot
 from wearwatch.signals.recipe import channel_of, joined, recipe_for
 from wearwatch.signals.settings import WaveformSettings
-from wearwatch.signals.waveform import Waveform
+from wearwatch.signals.waveform import Flaw, FlawKind, Waveform
 from wearwatch.signals.windows import load_window_encoder
 
 
@@ -33,6 +33,14 @@ class Listener:
         if not (self._channels or named_only):
             return dict(sent)
         return {name: own for key, own in sent.items() if (name := self._channels.get(column_key(key)))}
+
+    def note_unmade(self, snapshot: Snapshot, analysis: Analysis) -> None:
+        """A model that was trained on no waveform may ask for a reading that this one cannot give."""
+        for channel in snapshot.waveforms:
+            if self.analyser.recipe.channels.get(channel) is None and channel not in analysis.flaws:
+                unmade = self._derived - set(map(column_key, analysis.readings))
+                if own := sorted(name for name in unmade if channel_of(name) == column_key(channel)):
+                    analysis.flaws[channel] = Flaw(FlawKind.NO_READING, detail=", ".join(own))
 
     def has_derived(self, names: Iterable[str]) -> bool:
         """A gateway may work the readings out itself."""

@@ -13,15 +13,15 @@ from wearwatch.errors import InputError, suggestion
 from wearwatch.ingest.folders import files_in
 from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.tables import find_name
-from wearwatch.ingest.waveforms.captures import SPEED_NAMES, Capture
+from wearwatch.ingest.waveforms.captures import ASSUMED_UNIT, SPEED_NAMES, Capture, usual_unit
 from wearwatch.ingest.waveforms.files import name_channels, read_capture
 from wearwatch.ingest.waveforms.options import WaveformLayout
 from wearwatch.limits import MAX_WAVEFORM_POINTS
-from wearwatch.signals.analyser import Analyser, Snapshot, fault_lines
+from wearwatch.signals.analyser import Analyser, Snapshot, fault_lines, stacked
 from wearwatch.signals.findings import Line, Standing
 from wearwatch.signals.readings import derive
 from wearwatch.signals.recipe import Recipe, Sampling
-from wearwatch.signals.waveform import LEAST_POINTS, Flaw, Waveform
+from wearwatch.signals.waveform import LEAST_POINTS, Flaw, FlawKind, Waveform
 from wearwatch.signals.wording import flaw_in_words
 
 log = logging.getLogger(__name__)
@@ -61,19 +61,20 @@ def view_snapshot(
     row = _row(path, len(capture), number)
     if number is None and len(capture) > 1:
         log.warning("Showing the last of %d snapshots. --snapshot chooses another.", len(capture))
+    chosen = _chosen(capture, channels)
+    units = [capture.channels[name][row].unit for name in chosen]
     is_unscaled = capture.is_pcm and not settings.scale
-    recipe = Recipe(unit="other" if is_unscaled else "g", rpm=find_name(list(capture.scalars), SPEED_NAMES))
+    recipe = Recipe(unit=usual_unit(units, is_unscaled), rpm=find_name(list(capture.scalars), SPEED_NAMES))
     recipe = recipe.with_settings(settings)
     rpm = _speed(capture, row, recipe.speed_reading) if recipe.speed_reading else math.nan
-    views = [
-        _view(name, _cut(name, capture.channels[name][row]), rpm, recipe, layout)
-        for name in _chosen(capture, channels)
-    ]
+    views = [_view(name, _cut(name, capture.channels[name][row]), rpm, recipe, layout) for name in chosen]
     usable = [own for own in views if isinstance(own, ChannelView)]
     if not usable:
         raise InputError(f"{path}: {views[0]}")
     for problem in (own for own in views if isinstance(own, str)):
         log.warning("Warning: %s", problem)
+    if recipe.unit == "g" and not (settings.unit or any(units)):
+        log.warning("%s: %s", path, ASSUMED_UNIT)
     return usable
 
 
@@ -125,9 +126,11 @@ def _view(
     analyser = Analyser(structs.replace(recipe, channels={channel: sampling}))
     (analysis,) = analyser.analyse([snapshot])
     flaw = analysis.flaws.get(channel)
+    if flaw and flaw.kind is FlawKind.FLAT:
+        return f"'{channel}' holds one value throughout: it is a scalar, or its sensor is dead."
     if flaw and not flaw.leaves_readings:
         return flaw_in_words(channel, flaw)
-    samples, shaft_hz = waveform.samples * recipe.scale, analyser.shaft_hz([snapshot])
+    samples, shaft_hz = stacked([waveform], points, recipe)[0], analyser.shaft_hz([snapshot])
     # The envelope is worth a look even with no order to look for.
     derived = derive(
         samples[None], rate, shaft_hz, structs.replace(recipe, orders=recipe.orders or {"": 1.0}), sampling

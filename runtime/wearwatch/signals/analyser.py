@@ -12,6 +12,8 @@ from wearwatch.signals import spectra
 from wearwatch.signals.findings import STANDS_OUT, Envelope, Line, Standing, standings
 from wearwatch.signals.readings import Derived, derive
 from wearwatch.signals.recipe import Recipe, Sampling
+from wearwatch.signals.settings import Unit
+from wearwatch.signals.units import conversion
 from wearwatch.signals.waveform import LEAST_POINTS, Flaw, FlawKind, Waveform, clipped_rows
 
 if TYPE_CHECKING:
@@ -62,7 +64,7 @@ class Analyser:
                 # Now, so that the order of the readings does not depend on the batch.
                 analysis.readings.update(dict.fromkeys(self._names.get(channel, ()), math.nan))
                 rate = waveform.rate or self.recipe.rate or 0.0
-                if flaw := _flaw_in_form(waveform, rate, self.recipe.channels.get(channel)):
+                if flaw := _flaw_in_form(waveform, rate, self.recipe.channels.get(channel), self.recipe.unit):
                     analysis.flaws[channel] = flaw
                 else:
                     alike.setdefault(_Alike(channel, rate, waveform.points), []).append(number)
@@ -70,7 +72,7 @@ class Analyser:
             for part in _in_parts(alike[form], form.points):
                 self._take(form, [snapshots[own] for own in part], [analyses[own] for own in part])
         if self.encoder:
-            _encode(self.encoder, self.recipe.scale, snapshots, analyses)
+            _encode(self.encoder, self.recipe, snapshots, analyses)
         return analyses
 
     def shaft_hz(self, snapshots: Sequence[Snapshot]) -> Floats:
@@ -82,7 +84,7 @@ class Analyser:
 
     def _take(self, form: _Alike, snapshots: list[Snapshot], analyses: list[Analysis]) -> None:
         channel, recipe = form.channel, self.recipe
-        samples = stacked([own.waveforms[channel] for own in snapshots], form.points, recipe.scale)
+        samples = stacked([own.waveforms[channel] for own in snapshots], form.points, recipe)
         shaft_hz, flaws = self.shaft_hz(snapshots), _flaws_in_points(samples, recipe.full_scale)
         for row in np.flatnonzero(np.isnan(shaft_hz)).tolist() if recipe.rpm else ():
             flaws.setdefault(row, Flaw(FlawKind.NO_SPEED, detail=recipe.speed_reading))
@@ -104,12 +106,14 @@ class Analyser:
                     analyses[row].findings[channel] = line
 
 
-def stacked(waveforms: Sequence[Waveform], points: int, scale: float) -> Floats:
+def stacked(waveforms: Sequence[Waveform], points: int, recipe: Recipe) -> Floats:
     samples = np.empty((len(waveforms), points))
     with np.errstate(all="ignore"):
         for row, waveform in zip(samples, waveforms, strict=True):
             row[:] = waveform.packed[:points]
-            if (factor := waveform.scale * scale) != 1:
+            if (
+                factor := waveform.scale * recipe.scale * (conversion(waveform.unit, recipe.unit) or 1.0)
+            ) != 1:
                 row *= factor
     return samples
 
@@ -134,7 +138,7 @@ def _in_parts(numbers: list[int], points: int) -> Iterator[list[int]]:
     return (numbers[start : start + step] for start in range(0, len(numbers), step))
 
 
-def _flaw_in_form(waveform: Waveform, rate: float, trained: Sampling | None) -> Flaw | None:
+def _flaw_in_form(waveform: Waveform, rate: float, trained: Sampling | None, unit: Unit) -> Flaw | None:
     points = waveform.points
     if waveform.problem:
         return Flaw(FlawKind.UNREADABLE, detail=waveform.problem)
@@ -142,6 +146,8 @@ def _flaw_in_form(waveform: Waveform, rate: float, trained: Sampling | None) -> 
         return Flaw(FlawKind.EMPTY)
     if not rate:
         return Flaw(FlawKind.NO_RATE)
+    if conversion(waveform.unit, unit) is None:
+        return Flaw(FlawKind.WRONG_UNIT, detail=f"{waveform.unit}, and the others in {unit}")
     if trained and abs(rate / trained.rate - 1) > RATE_TOLERANCE:
         return Flaw(FlawKind.WRONG_RATE, rate, trained.rate)
     if points < (least := max(LEAST_POINTS, trained.shortest // _LENGTH_FACTOR + 1 if trained else 0)):
@@ -164,7 +170,7 @@ def _flaws_in_points(samples: Floats, full_scale: float | None) -> dict[int, Fla
 
 
 def _encode(
-    encoder: "WindowEncoder", scale: float, snapshots: Sequence[Snapshot], analyses: Sequence[Analysis]
+    encoder: "WindowEncoder", recipe: Recipe, snapshots: Sequence[Snapshot], analyses: Sequence[Analysis]
 ) -> None:
     by_points: dict[int, list[int]] = {}
     for number, (snapshot, analysis) in enumerate(zip(snapshots, analyses, strict=True)):
@@ -176,7 +182,7 @@ def _encode(
     for points, numbers in by_points.items():
         for part in _in_parts(numbers, points):
             channels = [
-                stacked([snapshots[own].waveforms[name] for own in part], points, scale)
+                stacked([snapshots[own].waveforms[name] for own in part], points, recipe)
                 for name in encoder.channels
             ]
             for number, codes in zip(part, encoder.encode(np.stack(channels, axis=2)).tolist(), strict=True):

@@ -10,7 +10,10 @@ from wearwatch.arrays import Bools, Floats
 from wearwatch.signals import spectra
 
 # Times the noise floor. A bin of noise passes r times its median with probability 2^-(r^2).
-STANDS_OUT, _BY_ITSELF, _HARMONIC = 5.0, 10.0, 3.0
+STANDS_OUT, _HARMONIC = 5.0, 3.0
+_BY_ITSELF = 10.0  # Where the envelope is spiky, so high a line needs no harmonic.
+_SPIKY = 1.5  # Its mean square over its squared mean. Noise gives 1.27, and two tones less.
+_LEAST_HARMONIC = 0.05  # Of the line itself.
 _LEAST_SHARE = 0.005  # Of the waveform's RMS. The rounding of a pure tone makes lines below that.
 # Of the envelope's mean. Impacts modulate it deeply. Bearings that are damaged elsewhere show shallow lines at
 # the races' orders too, and a long record lifts those far above the floor.
@@ -30,7 +33,7 @@ class Standing(StrEnum):
     UNSEEN = "unseen"  # The snapshot is too short, or its rate too low.
     NOISE = "noise"
     SHALLOW = "shallow"  # It hardly modulates the envelope.
-    FAINT = "faint"
+    NO_HARMONIC = "no_harmonic"
     SHAFT = "shaft"  # It cannot be told from a harmonic of the shaft...
     MAINS = "mains"  # ...or from electrical hum.
     OFF_SPEED = "off_speed"  # The shaft seems to turn at another speed than was stated.
@@ -63,7 +66,9 @@ def standings(envelope: Envelope, bins: Floats, amplitudes: Floats, ratios: Floa
         if own not in (Standing.UNSEEN, Standing.NOISE, Standing.SHAFT)
     ]
     for number in standing_out:
-        rivals = [amplitudes[own] for own in standing_out if own != number]
+        # The cage carries a damaged element round, and so is no rival of it.
+        turn = envelope.shaft_hz / envelope.bin_hz
+        rivals = [amplitudes[own] for own in standing_out if own != number and bins[own] > turn]
         is_rivalled = amplitudes[number] < _LEAD * max(rivals, default=0.0)
         if found[number] is Standing.CLEAR and (
             is_rivalled or _LEAD * amplitudes[number] < _strongest_stranger(envelope, bins[number])
@@ -71,6 +76,10 @@ def standings(envelope: Envelope, bins: Floats, amplitudes: Floats, ratios: Floa
             found[number] = Standing.RIVALLED
         elif found[number] is Standing.CLEAR and _is_off_speed(envelope, amplitudes[number]):
             found[number] = Standing.OFF_SPEED
+    # Beside a damaged element, the cage's line says nothing more.
+    clear = [number for number, own in enumerate(found) if own is Standing.CLEAR]
+    for number in sorted(clear, key=lambda own: bins[own])[:-1]:
+        found[number] = Standing.RIVALLED
     return found
 
 
@@ -88,12 +97,19 @@ def _by_itself(envelope: Envelope, place: float, amplitude: float, ratio: float)
         return Standing.MAINS
     if amplitude < _LEAST_DEPTH * envelope.level and _depth_without_noise(envelope, place) < _LEAST_DEPTH:
         return Standing.SHALLOW
-    if ratio >= _BY_ITSELF:
-        return Standing.CLEAR
-    spectrum = envelope.spectrum[None]
-    second = spectra.lines_near(spectrum, np.array([[2 * place]]), 0.002)
-    has_harmonic = second.amplitudes >= _HARMONIC * spectra.noise_floor(spectrum, second.bins)
-    return Standing.CLEAR if has_harmonic.item() else Standing.FAINT
+    return Standing.CLEAR if _is_of_impacts(envelope, place, ratio) else Standing.NO_HARMONIC
+
+
+def _is_of_impacts(envelope: Envelope, place: float, ratio: float) -> bool:
+    """In the squared envelope, where two tones that beat make one line, and impacts make a row of them."""
+    rate = envelope.bin_hz * len(envelope.waveform)
+    power = spectra.envelope(envelope.waveform[None], rate, envelope.band) ** 2
+    if ratio >= _BY_ITSELF and power.mean() >= _SPIKY * envelope.level**2:
+        return True
+    spectrum = spectra.amplitude_spectrum(power - power.mean())
+    lines = spectra.lines_near(spectrum, np.array([[place, 2 * place]]), 0.005)
+    (first, second), floor = lines.amplitudes[0], spectra.noise_floor(spectrum, lines.bins)[0, 1]
+    return bool(second >= max(_HARMONIC * floor, _LEAST_HARMONIC * first))
 
 
 def _depth_without_noise(envelope: Envelope, place: float) -> float:

@@ -9,6 +9,7 @@ import msgspec
 Positive = Annotated[float, msgspec.Meta(gt=0, le=1e12)]
 Unit = Literal["g", "m/s2", "mm/s", "other"]
 _MOST_ORDERS = 16
+_HIGHEST_ORDER = 70  # No rolling bearing has so many elements.
 
 
 class Bearing(msgspec.Struct, frozen=True):
@@ -45,7 +46,7 @@ class WaveformSettings(msgspec.Struct, frozen=True, kw_only=True):
     unit: Unit | None = None
     scale: Positive | None = None  # What turns the points into that unit.
     rpm: Positive | str | None = None  # Of the shaft, or the name of the reading that tells it.
-    orders: dict[str, Annotated[float, msgspec.Meta(gt=0, le=1_000)]] = {}  # In multiples of that speed.
+    orders: dict[str, Annotated[float, msgspec.Meta(gt=0)]] = {}  # In multiples of that speed.
     bearing: Bearing | None = None
     full_scale: Positive | None = None  # A waveform that reaches it is clipped.
 
@@ -54,6 +55,9 @@ class WaveformSettings(msgspec.Struct, frozen=True, kw_only=True):
             re.fullmatch(r"\w[\w -]{0,39}", own) for own in self.orders
         ):
             raise ValueError(f"give at most {_MOST_ORDERS} orders, each with a plain name such as outer")
+
+        if not max(self.orders.values(), default=0) <= _HIGHEST_ORDER:
+            raise ValueError("an order is a fault's frequency over the shaft's, such as 3.585, and not in Hz")
 
     @property
     def fault_orders(self) -> dict[str, float]:

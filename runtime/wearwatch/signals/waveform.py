@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearwatch.arrays import Bools, Floats
+from wearwatch.signals.settings import Unit
 
 LEAST_POINTS = 64
 _LEAST_AT_THE_RAIL = 4
@@ -24,6 +25,7 @@ class Waveform(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     dtype: str = "<f8"
     scale: float = 1.0
     problem: str | None = None  # Why it could not be read.
+    unit: Unit | None = None  # Once scaled, where it states one.
 
     @classmethod
     def of(cls, samples: NDArray[Any], rate: float | None, scale: float = 1.0) -> "Waveform":
@@ -50,11 +52,13 @@ class FlawKind(StrEnum):
     TOO_LONG = "too_long"
     NO_RATE = "no_rate"
     WRONG_RATE = "wrong_rate"
+    WRONG_UNIT = "wrong_unit"
     NOT_FINITE = "not_finite"
     FLAT = "flat"
-    # With these two, readings are still made.
+    # With these, readings are still made.
     CLIPPED = "clipped"
     NO_SPEED = "no_speed"
+    NO_READING = "no_reading"
 
 
 class Flaw(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -65,7 +69,7 @@ class Flaw(msgspec.Struct, frozen=True, omit_defaults=True):
 
     @property
     def leaves_readings(self) -> bool:
-        return self.kind in (FlawKind.CLIPPED, FlawKind.NO_SPEED)
+        return self.kind in (FlawKind.CLIPPED, FlawKind.NO_SPEED, FlawKind.NO_READING)
 
 
 def clipped_rows(samples: Floats, lowest: Floats, highest: Floats, full_scale: float | None) -> Bools:

@@ -17,6 +17,8 @@ _FLAWS = {
     FlawKind.NO_RATE: "names no rate. Send it as 'rate', pass --sample-rate, or set rate under [group.waveforms]",
     FlawKind.WRONG_RATE: "is sampled at {found:,.6g} Hz, and the model's at {expected:,.6g} Hz. Set the sensor to "
     "that rate, or train a model at this one",
+    FlawKind.WRONG_UNIT: "is in {detail}. An acceleration and a velocity each need a model of their own",
+    FlawKind.NO_READING: "does not give {detail}. A velocity needs a unit and 0.1 s at 2,000 Hz, and an order a speed",
     FlawKind.NOT_FINITE: "holds points that are no numbers. Check the sensor and its gateway",
     FlawKind.FLAT: "is flat. Check the sensor and its cable",
     FlawKind.CLIPPED: "is clipped at {found:.4g}, so the true vibration is stronger than its readings. Check the "
@@ -25,10 +27,10 @@ _FLAWS = {
 }
 STANDINGS = {
     Standing.CLEAR: "clear",
-    Standing.UNSEEN: "needs a longer snapshot, or a higher rate",
+    Standing.UNSEEN: "needs a turning shaft, a longer snapshot, or a higher rate",
     Standing.NOISE: "nothing",
     Standing.SHALLOW: "a line, but too shallow for impacts",
-    Standing.FAINT: "faint, with no harmonic",
+    Standing.NO_HARMONIC: "a line with no harmonic, as when two tones beat",
     Standing.SHAFT: "cannot be told from a harmonic of the shaft",
     Standing.MAINS: "cannot be told from electrical hum",
     Standing.OFF_SPEED: "stands out, but the shaft's own line is not at the stated speed",

@@ -158,3 +158,40 @@ def test_a_file_that_cannot_be_used_says_why(tmp_path, arrays, words):
     np.savez(tmp_path / "m.npz", **arrays)
     with pytest.raises(InputError, match=words):
         read(tmp_path / "m.npz")
+
+
+@pytest.mark.parametrize("clock", [46_000 + np.arange(len(T)) / 1_440, np.arange(len(T)) / 720])
+def test_scalars_by_a_spreadsheets_days_or_by_hours_are_no_snapshots(tmp_path, clock):
+    folder = write_tables(tmp_path / "m", "p{}.csv".format, lambda n, x: [clock, 20 + x], "time,amps")
+    histories = read_histories([folder], Layout(age_column="time"))
+    assert (histories.names, len(histories.assets)) == (("amps",), 4)
+
+
+@pytest.mark.parametrize(
+    ("heading", "per_g", "unit"), [("acc (mg)", 1_000, "g"), ("acc [m/s^2]", 9.80665, "m/s2")]
+)
+def test_a_unit_in_a_heading_counts(tmp_path, heading, per_g, unit):
+    plain = read(write_tables(tmp_path / "g", "{}.csv".format, lambda n, x: [T, x], "t,acc"))
+    stated = read(write_tables(tmp_path / "m", "{}.csv".format, lambda n, x: [T, per_g * x], f"t,{heading}"))
+    assert stated.recipe.unit == unit
+    assert column(stated, "acc.velocity_rms") == pytest.approx(column(plain, "acc.velocity_rms"))
+
+
+@pytest.mark.parametrize(
+    ("form", "hours"),
+    [
+        ("p_{:02}-03-2026", 120),
+        ("p_03-{:02}-2026_0600", 120),
+        ("p {}Mar2026", 120),
+        ("p_{:03}_17{}rpm", 5),
+        ("p_2603{:02}_0600", None),
+    ],
+)
+def test_other_dates_in_names_are_read_or_refused(tmp_path, form, hours):
+    for day, points in zip((1, 6, 11, 16), POINTS, strict=True):
+        wavfile.write(tmp_path / f"{form.format(day, day)}.wav", RATE, points)
+    if hours is None:
+        with pytest.raises(InputError, match="one asset or of two"):
+            read(tmp_path)
+    else:
+        assert np.diff(read(tmp_path).assets[0].ages).tolist() == [hours] * 3

@@ -64,3 +64,14 @@ def test_impacts_of_another_cause_give_no_finding():
 def test_an_inner_race_does_not_pass_for_a_ball_at_a_wrong_speed():
     points = snapshot(np.random.default_rng(0), 1.0, fault="inner", points=len(T))
     assert finding(points, RPM * 5.415 / 4.714) is None
+
+
+def test_two_tones_that_beat_give_no_finding():
+    tones = np.sin(2 * np.pi * 4_000 * T) + np.sin(2 * np.pi * (4_000 + 3.585 * RPM / 60) * T)
+    for noise in (0.0, 0.05, 0.5):
+        assert finding(tones + noise * np.random.default_rng(0).standard_normal(len(T))) is None
+
+
+def test_a_ball_is_named_although_the_cage_modulates_it():
+    points = impacts(4.714 * RPM / 60) * (1 + 0.8 * np.cos(2 * np.pi * 0.398 * RPM / 60 * T))
+    assert finding(points, orders=ORDERS | {"cage": 0.398}) == "ball"

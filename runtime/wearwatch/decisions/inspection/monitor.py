@@ -26,7 +26,7 @@ from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import Event
 from wearwatch.ingest.times import format_instant
 from wearwatch.messages import Action, Advice, AlertKind, Severity, tidy
-from wearwatch.units import amount
+from wearwatch.units import time_span
 
 LARGE_SYSTEM = 16  # From so many parts on, `auto` asks the network.
 _ROUNDING = 1e-6  # Of the interval.
@@ -203,9 +203,7 @@ class InspectionMonitor:
     def _advice(self, plan: Plan, due_in: float | None, elapsed: float | None) -> Advice:
         if due_in == 0 and plan.interval:
             pending = f", and replace {', '.join(plan.replace)}" if plan.replace else ""
-            reason = (
-                f"Inspect now{pending}: the interval of {amount(plan.interval, self.time_unit)} has passed."
-            )
+            reason = f"Inspect now{pending}: the interval of {time_span(plan.interval, self.time_unit)} has passed."
             return Advice(plan.action, 0, reason, self.time_unit)
         reason = reason_for(self.spec, plan, max(elapsed or 0.0, 0.0))
         if plan.action is Action.REPLACE:

@@ -18,7 +18,7 @@ from wearwatch.decisions.inspection.spec import Spec
 from wearwatch.decisions.inspection.states import States
 from wearwatch.errors import ModelError
 from wearwatch.messages import Action, tidy
-from wearwatch.units import amount
+from wearwatch.units import time_span
 
 _AT_THE_LIMIT = 0.98  # Of the risk limit. The solver closes in on it from below.
 _MOST_NAMED = 5
@@ -215,7 +215,7 @@ def reason_for(spec: Spec, plan: Plan, elapsed: float = 0.0) -> str:
     risk = _percent(final.failure_probability or 0.0)
     why = "the longest wait within the risk limit" if final.risk_limited else "the lowest cost rate"
     if not plan.replace:
-        whole = f" over the whole interval of {amount(plan.interval, spec.time_unit)}" if elapsed else ""
+        whole = f" over the whole interval of {time_span(plan.interval, spec.time_unit)}" if elapsed else ""
         return f"Inspect {wait}: {why}, with a risk of failure of {risk}{whole}."
     causes = [f"{_listed(plan.failed)} failed"] if plan.failed else []
     if worn := [name for name in plan.replace if name not in plan.failed]:
@@ -230,8 +230,8 @@ def reason_for(spec: Spec, plan: Plan, elapsed: float = 0.0) -> str:
 
 def _when(interval: float, elapsed: float, unit: str) -> str:
     if not elapsed:
-        return f"after {amount(interval, unit)}"
-    return f"in {amount(tidy(interval - elapsed), unit)}" if elapsed < interval else "at once"
+        return f"after {time_span(interval, unit)}"
+    return f"in {time_span(tidy(interval - elapsed), unit)}" if elapsed < interval else "at once"
 
 
 def _percent(risk: float) -> str:

@@ -24,7 +24,7 @@ from wearwatch.ingest.histories.recordings import Recording
 from wearwatch.ingest.histories.records import Histories, History
 from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.tables import Table, column_key, find_name
-from wearwatch.ingest.waveforms.captures import SPEED_NAMES
+from wearwatch.ingest.waveforms.captures import ASSUMED_UNIT, SPEED_NAMES, usual_unit
 from wearwatch.ingest.waveforms.store import Snapshots, Stored
 from wearwatch.signals.analyser import RATE_TOLERANCE, Analyser, Snapshot
 from wearwatch.signals.recipe import Recipe, Sampling, channel_of
@@ -74,7 +74,11 @@ class Deriving:
         analyser, layout = Analyser(recipe, self._encoder), self._layout
         channels = {name: _place(histories.names, name) for name in recipe.channels}
         flaws: dict[str, list[Flaw]] = {name: [] for name in channels}
-        assets = [_at_snapshots(own, list(channels.values())) for own in histories.assets]
+        speed = _place(histories.names, recipe.speed_reading) if recipe.speed_reading else None
+        assets = [
+            _at_snapshots(own, list(channels.values()), None if layout.keeps_unusable else speed)
+            for own in histories.assets
+        ]
         left_out = [own.asset for own in assets if not len(own.ages)]
         notes.add("assets with no waveforms are left out: {names}.", self._path, "", len(left_out), left_out)
         assets = [
@@ -82,6 +86,10 @@ class Deriving:
             for own in assets
             if len(own.ages)
         ]
+        if not assets:
+            raise InputError(
+                f"{self._path} has no snapshot of a running machine. Check the files, and --rpm."
+            )
         names = (*histories.names, *analyser.names)
         is_read = np.any([~np.isnan(own.readings).all(axis=0) for own in assets], axis=0)
         for name, found in flaws.items() if not layout.keeps_unusable else ():
@@ -113,7 +121,10 @@ class Deriving:
         if not layout.analyser:
             scalars = [name for own in self._recordings for name in own.scalars]
             is_unscaled = any(own.is_pcm for own in self._recordings) and not stated.settings.scale
-            base = Recipe(unit="other" if is_unscaled else "g", rpm=find_name(scalars, SPEED_NAMES))
+            base = Recipe(
+                unit=usual_unit((self._stored[own][0].unit for own in names), is_unscaled),
+                rpm=find_name(scalars, SPEED_NAMES),
+            )
         recipe = base.with_settings(stated.settings)
         return structs.replace(
             recipe, channels={name: base.channels.get(name) or self._sampling(name, recipe) for name in names}
@@ -157,10 +168,8 @@ class Deriving:
             if recipe.speed_reading and not stated.rpm:
                 text = "'{names}' is taken for the shaft's speed in rpm. If it is not, pass --rpm."
                 notes.add(text, self._path, names=[recipe.speed_reading])
-            if not stated.unit and recipe.unit == "g":
-                notes.add(
-                    "the waveforms are taken to be in g. If they are not, pass --waveform-unit.", self._path
-                )
+            if not stated.unit and recipe.unit == "g" and not self._snapshots.stored[0].unit:
+                notes.add(ASSUMED_UNIT, self._path)
         if recipe.speed_reading and not find_name(names, [recipe.speed_reading]):
             raise InputError(
                 f"{self._path} has no reading '{recipe.speed_reading}' for --rpm. Give the speed as a number, or "
@@ -246,8 +255,11 @@ def _cells(values: NDArray[Any]) -> Cells:
     return Cells([Block(len(values), values.astype(np.float64))])
 
 
-def _at_snapshots(history: History, channels: list[int]) -> History:
-    """The waveforms set the pace. A scalar that was read between two snapshots goes with the later."""
+def _at_snapshots(history: History, channels: list[int], speed: int | None) -> History:
+    """The waveforms set the pace. A scalar that was read between two snapshots goes with the later.
+
+    A snapshot at a `speed` of 0 is of a machine that stands, and is left out.
+    """
     readings, has_snapshot = history.readings.copy(), ~np.isnan(history.readings[:, channels]).all(axis=1)
     clock: Floats = np.zeros(len(readings)) if history.times is None else history.times
     for column in set(range(readings.shape[1])) - set(channels):
@@ -257,5 +269,7 @@ def _at_snapshots(history: History, channels: list[int]) -> History:
             readings[:, column] = np.where(
                 clock - clock[last] <= _HOLD_SECONDS, readings[last, column], np.nan
             )
+    if speed is not None:
+        has_snapshot &= readings[:, speed] != 0
     times = None if history.times is None else history.times[has_snapshot]
     return replace(history, ages=history.ages[has_snapshot], readings=readings[has_snapshot], times=times)

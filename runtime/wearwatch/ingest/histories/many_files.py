@@ -49,14 +49,19 @@ def read_histories(
             *deriving.files(notes),
             *_read_files(sources, paths, deriving.request, notes, may_be_none=True),
         ]
-        histories = deriving.with_readings(_joined(files, paths[0], deriving.request, notes), notes)
+        histories = deriving.with_readings(
+            _joined(files, paths[0], deriving.request, notes, are_apart=True), notes
+        )
     notes.tell()
     return histories
 
 
-def _joined(files: Sequence[FileRead], path: Path, request: Request, notes: Notes) -> Histories:
+def _joined(
+    files: Sequence[FileRead], path: Path, request: Request, notes: Notes, *, are_apart: bool = False
+) -> Histories:
+    """`are_apart` where each file is expected to hold only some of its assets' readings."""
     roles = _shared_roles(files)
-    names = _all_names(files, request, notes)
+    names = _all_names(files, request, notes, are_apart)
     spelt = {column_key(name): name for name in names}
     stretches = [
         replace(own, names=tuple(spelt[column_key(name)] for name in own.names))
@@ -118,7 +123,7 @@ def _shared_roles(files: Sequence[FileRead]) -> Roles:
     return replace(first.roles, asset=next((own.roles.asset for own in files if own.roles.asset), None))
 
 
-def _all_names(files: Sequence[FileRead], request: Request, notes: Notes) -> tuple[str, ...]:
+def _all_names(files: Sequence[FileRead], request: Request, notes: Notes, are_apart: bool) -> tuple[str, ...]:
     """Of the readings, as they are first spelt."""
     names = {column_key(name): name for name in request.wanted or ()}
     held: dict[str, set[str]] = {}
@@ -132,7 +137,12 @@ def _all_names(files: Sequence[FileRead], request: Request, notes: Notes) -> tup
         unread = [asset for asset in file.assets if asset not in held]
         text = "assets that have none of the readings are left out: {names}."
         notes.add(text, file.source.path, "", len(unread), unread)
-        if file.roles.tag or request.layout.asset_from_tag or len(set(map(column_key, file.tags))) == 1:
+        if (
+            are_apart
+            or file.roles.tag
+            or request.layout.asset_from_tag
+            or len(set(map(column_key, file.tags))) == 1
+        ):
             own_keys = (
                 set.intersection(*(held.get(asset, set()) for asset in assets)) if assets else set(names)
             )

@@ -1,5 +1,7 @@
 """Which of the files hold waveforms, and whose snapshots they are."""
 
+import logging
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,13 +17,16 @@ from wearwatch.ingest.histories.naming import Source
 from wearwatch.ingest.histories.records import Layout
 from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.tables import TIME_COLUMNS, column_key, find_name, read_table
+from wearwatch.ingest.times import DateOrder, date_order, needs_date_order, parse_instant
 from wearwatch.ingest.waveforms.captures import Capture
-from wearwatch.ingest.waveforms.files import holds_waveforms, name_channels, read_capture, read_name
+from wearwatch.ingest.waveforms.files import Name, holds_waveforms, name_channels, read_capture, read_name
 from wearwatch.ingest.waveforms.store import Stored
-from wearwatch.ingest.waveforms.tables import is_snapshot
+from wearwatch.ingest.waveforms.tables import is_snapshot, may_be_snapshot
 from wearwatch.signals.recipe import channel_of
 from wearwatch.signals.waveform import Waveform
 from wearwatch.units import DAY
+
+log = logging.getLogger(__name__)
 
 _BYTES_HELD = 512 << 20  # Snapshots beyond these are read again when they are needed.
 _LEAST_FILES = 3  # In a series of tables, before one is opened to see whether it is a snapshot.
@@ -50,6 +55,8 @@ def find_recordings(
         series.setdefault((*whose, *key, holds_waveforms(source.path)), []).append(source)
     loader = _Loader(layout, notes, bool(wanted and any(map(channel_of, wanted))))
     found = [own for own in series.values() if holds_waveforms(own[0].path) or loader.are_snapshots(own)]
+    if not layout.asset_from_name:
+        _refuse_unread_names(found)
     per_folder = Counter(own[0].path.parent for own in found)
     folders = Counter(own.absolute().name for own in per_folder)
     recordings = []
@@ -65,12 +72,27 @@ def find_recordings(
     ]
 
 
+def _refuse_unread_names(found: Sequence[Sequence[Source]]) -> None:
+    """A date that was not recognised would make each day an asset of its own."""
+    seen: dict[tuple[Path, str], Path] = {}
+    for path in (own[0].path for own in found if own[0].path.suffix.lower() != ".npz"):
+        series = read_name(path).series
+        if re.search(r"\d{4}|\d+[-._]\d+", series):
+            other = seen.setdefault((path.parent, re.sub(r"\d+", "0", series)), path)
+            if other != path:
+                raise InputError(
+                    f"{other} and {path.name} may be of one asset or of two. Write dates in the names like "
+                    "2026-03-01_0600, or say which part is the asset with --asset-from-name."
+                )
+
+
 @dataclass
 class _Loader:
     layout: Layout
     notes: Notes
     is_expected: bool  # The caller wants readings that waveforms give.
     held: int = 0
+    has_hinted: bool = False
     nameless: set[Path] = field(default_factory=set)  # Tables with no header that are no snapshots.
 
     def __post_init__(self) -> None:
@@ -94,12 +116,13 @@ class _Loader:
                 table = read_table(source.path, Notes())
             except InputError:
                 continue
-            if is_snapshot(table, self._rate):
+            if is_snapshot(table, self._rate, is_expected=self.is_expected):
                 return True
             if not table.has_header:
                 self.nameless |= {own.path for own in series}
-            if len(table) >= 1_000 and not self._rate and is_snapshot(table, 1.0):
-                self.notes.add(_HINT, source.path.parent)
+            if not (self._rate or self.has_hinted) and may_be_snapshot(table):
+                log.warning("%s: %s", source.path.parent, _HINT)  # At once, as it may explain an error.
+                self.has_hinted = True
             if len(table) >= 1_000:
                 break
         return False
@@ -131,7 +154,7 @@ class _Loader:
             raise errors[0]
         if singles:
             place = series[0].path.parent if len(singles) > 1 else singles[0][0].path
-            recordings.append(_in_series(Source(place, asset), singles))
+            recordings.append(_in_series(Source(place, asset), singles, self.layout.date_order))
         return recordings
 
     def _read(self, source: Source, notes: Notes) -> Capture:
@@ -164,7 +187,9 @@ class _Loader:
         }
 
 
-def _in_series(source: Source, singles: Sequence[tuple[Capture, dict[str, list[Stored]]]]) -> Recording:
+def _in_series(
+    source: Source, singles: Sequence[tuple[Capture, dict[str, list[Stored]]]], order: DateOrder | None
+) -> Recording:
     captures = [capture for capture, _ in singles]
     spelt = {column_key(name): name for _, own in reversed(singles) for name in own if name}
     by_key = [{column_key(name): stored[0] for name, stored in own.items()} for _, own in singles]
@@ -186,7 +211,7 @@ def _in_series(source: Source, singles: Sequence[tuple[Capture, dict[str, list[S
             del channels[name]
             scalars[name] = _column(levels[name])
     if not find_name(list(scalars), ("age", "cycle", "hours", *TIME_COLUMNS)):
-        scalars = _clock_of(captures) | scalars
+        scalars = _clock_of(captures, order) | scalars
     return Recording(source, channels, scalars, any(own.is_pcm for own in captures))
 
 
@@ -196,10 +221,20 @@ def _column(cells: Sequence[Any]) -> NDArray[Any]:
     return np.array(cells, np.float64)
 
 
-def _clock_of(captures: Sequence[Capture]) -> dict[str, NDArray[Any]]:
+def _date_in(name: Name, order: DateOrder | None, path: Path) -> float | None:
+    if name.date and order is None and needs_date_order(name.date):
+        raise InputError(
+            f"The date in {path} may have the day or the month first. Pass --date-order dmy or mdy."
+        )
+    return parse_instant(name.date, order=order) if name.date else name.ts
+
+
+def _clock_of(captures: Sequence[Capture], order: DateOrder | None) -> dict[str, NDArray[Any]]:
     """From dates in the files' names, their own clocks, numbers in their names, or else their order."""
     names = [read_name(own.path) for own in captures]
-    dates, numbers = _column([own.ts for own in names]), _column([own.number for own in names])
+    order = order or date_order(own.date for own in names if own.date)
+    dates = _column([_date_in(name, order, own.path) for name, own in zip(names, captures, strict=True)])
+    numbers = _column([own.number for own in names])
     if len(np.unique(dates[~np.isnan(dates)])) == len(dates):
         return {"ts": (dates * 1e6).astype("datetime64[us]")}
     began = _column([own.began for own in captures])

@@ -1,6 +1,6 @@
 """What one file holds: the snapshots of some channels, and the scalars beside them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from wearwatch.arrays import Floats
 from wearwatch.errors import InputError
+from wearwatch.signals.settings import Unit
 from wearwatch.signals.waveform import Waveform
 
 RATE_NAMES = ("rate", "sample_rate", "sampling_rate", "samplerate", "fs", "sampling_frequency", "sr")
 SPEED_NAMES = ("rpm", "speed_rpm", "shaft_rpm", "shaft_speed", "speed")
+ASSUMED_UNIT = "the waveforms are taken to be in g. If they are not, pass --waveform-unit."
 
 
 @dataclass
@@ -53,3 +55,8 @@ def content_of(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+
+
+def usual_unit(stated: Iterable[Unit | None], is_unscaled_pcm: bool) -> Unit:
+    """For files that no option says the unit of."""
+    return next(filter(None, stated), "other" if is_unscaled_pcm else "g")

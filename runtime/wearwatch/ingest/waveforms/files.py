@@ -5,6 +5,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from msgspec import structs
+
 from wearwatch.errors import InputError
 from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.tables import read_table
@@ -13,12 +15,20 @@ from wearwatch.ingest.waveforms.captures import Capture
 from wearwatch.ingest.waveforms.npz import read_npz
 from wearwatch.ingest.waveforms.tables import capture_of
 from wearwatch.ingest.waveforms.wav import read_wav
+from wearwatch.signals.units import unit_named
 
 _DATE = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[-._]?(\d\d)[-._]?(\d\d)"
     r"(?:[-._ T]{0,3}(\d\d)[-._:h]?(\d\d)(?:[-._:m]?(\d\d))?)?(?!\d)(?:\.\d+)?(Z|[+-]\d\d:?\d\d(?!\d))?"
 )
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?=\D*$)")
+_WITH_UNIT = re.compile(r"(.*?\S)\s*[(\[](.+)[)\]]")
+_SETTING = re.compile(r"[-_ ]?\d+(\.\d+)? ?(rpm|k?hz|kn|kw|hp)(?![a-z])", re.I)
+_DAY_OR_MONTH_FIRST = re.compile(
+    r"(?<!\d)(\d\d?)([-._]\d\d?[-._]|[-._ ]?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-._ ]?)(20\d\d)"
+    r"(?:[-._ T]{1,3}(\d\d)[-._:h]?(\d\d)(?:[-._:m]?(\d\d))?)?(?!\d)",
+    re.I,
+)
 _ENDING = re.compile(r"(\.[A-Za-z][A-Za-z0-9]*)?(\.gz)?$")
 
 
@@ -26,6 +36,7 @@ class Name(NamedTuple):
     series: str  # What is left of it without the date or the number.
     ts: float | None = None
     number: float | None = None
+    date: str | None = None  # As a table would hold it, where the day or the month comes first.
 
 
 def holds_waveforms(path: Path) -> bool:
@@ -35,10 +46,19 @@ def holds_waveforms(path: Path) -> bool:
 
 def read_capture(path: Path, stated_rate: float | None, notes: Notes, slow: tuple[str, ...] = ()) -> Capture:
     if path.suffix.lower() == ".wav":
-        return read_wav(path)
-    if holds_waveforms(path):
-        return read_npz(path, notes)
-    return capture_of(read_table(path, notes), stated_rate, slow)
+        return read_wav(path, notes)
+    capture = (
+        read_npz(path, notes)
+        if holds_waveforms(path)
+        else capture_of(read_table(path, notes), stated_rate, slow)
+    )
+    for heading in list(capture.channels):
+        waveforms, name = capture.channels.pop(heading), heading
+        if (found := _WITH_UNIT.fullmatch(heading)) and (unit := unit_named(found[2])):
+            waveforms = [structs.replace(own, unit=unit[0], scale=own.scale * unit[1]) for own in waveforms]
+            name = heading if found[1] in capture.channels else found[1]
+        capture.channels[name] = waveforms
+    return capture
 
 
 def name_channels(capture: Capture, names: tuple[str, ...]) -> None:
@@ -54,7 +74,11 @@ def name_channels(capture: Capture, names: tuple[str, ...]) -> None:
 
 
 def read_name(path: Path) -> Name:
-    stem = _ENDING.sub("", path.name, count=1)
+    stem = _SETTING.sub("", _ENDING.sub("", path.name, count=1))
+    if dated := _DAY_OR_MONTH_FIRST.search(stem):
+        middle, clock = dated[2].strip("-._ "), ":".join(own or "00" for own in dated.groups()[3:])
+        mark = " " if middle.isalpha() else "." if "." in dated[2] else "/"
+        return Name(_without(stem, dated), date=f"{mark.join([dated[1], middle, dated[3]])} {clock}")
     for found in _DATE.finditer(stem):
         try:
             moment = datetime(*(int(own or 0) for own in found.groups()[:6]), tzinfo=UTC)  # type: ignore[misc,arg-type]

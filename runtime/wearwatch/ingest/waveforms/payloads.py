@@ -11,6 +11,7 @@ import numpy as np
 from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest import payloads
 from wearwatch.limits import MAX_CHANNELS
+from wearwatch.signals.units import unit_named
 from wearwatch.signals.waveform import Waveform
 
 DTYPES = ("float16", "float32", "float64", "int8", "int16", "int32", "uint8", "uint16", "uint32")
@@ -34,7 +35,11 @@ def waveforms_in(sent: dict[str, Any]) -> dict[str, Waveform] | None:
 def as_sent(waveform: Waveform) -> dict[str, object]:
     """For a JSON encoder that writes bytes as base64."""
     dtype = next((name for name in DTYPES if _PACKINGS[name] == waveform.dtype), waveform.dtype)
-    stated = {"rate": waveform.rate, "scale": None if waveform.scale == 1 else waveform.scale}
+    stated = {
+        "rate": waveform.rate,
+        "scale": None if waveform.scale == 1 else waveform.scale,
+        "unit": waveform.unit,
+    }
     return {name: own for name, own in stated.items() if own} | {"dtype": dtype, "base64": waveform.data}
 
 
@@ -42,10 +47,11 @@ def _waveform(value: Any) -> Waveform:
     fields = {"samples": value} if isinstance(value, list) else payloads.fields(value, "")
     try:
         rate, scale = _positive(fields, "rate"), _positive(fields, "scale") or 1.0
+        unit, factor = unit_named(str(fields.get("unit") or fields.get("units"))[:20]) or (None, 1.0)
         if fields.get("base64") is None:
-            return Waveform(_from_numbers(fields.get("samples")), rate, "<f8", scale)
+            return Waveform(_from_numbers(fields.get("samples")), rate, "<f8", scale * factor, unit=unit)
         data, dtype = _from_base64(fields["base64"], fields.get("dtype"))
-        return Waveform(data, rate, dtype, scale)
+        return Waveform(data, rate, dtype, scale * factor, unit=unit)
     except InputError as error:
         return Waveform(problem=str(error))
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple, overload
 
 from wearwatch.errors import InputError
+from wearwatch.signals.settings import Unit
 from wearwatch.signals.waveform import Waveform
 
 
@@ -14,6 +15,7 @@ class Stored(NamedTuple):
     row: int | None  # In a file of several.
     rate: float | None
     points: int
+    unit: Unit | None
     level: float | None  # Where all its points are the same.
 
     @classmethod
@@ -31,7 +33,9 @@ class Stored(NamedTuple):
             if len(packed) and packed[0] == packed[-1] and (packed == packed[0]).all()
             else None
         )
-        return cls(load or (lambda: waveform), path, row, waveform.rate, waveform.points, level)
+        return cls(
+            load or (lambda: waveform), path, row, waveform.rate, waveform.points, waveform.unit, level
+        )
 
     @classmethod
     def unreadable(cls, path: Path, error: InputError) -> "Stored":

@@ -9,6 +9,7 @@ from wearwatch.arrays import Floats
 from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest.numbers import is_missing
 from wearwatch.ingest.tables import TIME_COLUMNS, Table, column_key, find_name, holds_dates
+from wearwatch.ingest.times import are_serial_days
 from wearwatch.ingest.waveforms.captures import (
     RATE_NAMES,
     SPEED_NAMES,
@@ -32,13 +33,20 @@ class _Clock(NamedTuple):
     rate: float | None
 
 
-def is_snapshot(table: Table, stated_rate: float | None) -> bool:
+def is_snapshot(table: Table, stated_rate: float | None, *, is_expected: bool = False) -> bool:
     if len(table) < LEAST_POINTS or any(_varies(table, own) for own in filter(None, map(table.find, _AGES))):
         return False
     if clock := _clock_of(table, stated_rate):
-        return clock.rate is not None and (clock.rate >= LEAST_RATE or clock.rate == stated_rate)
+        if clock.rate is None or clock.rate == stated_rate:
+            return clock.rate is not None
+        return clock.rate >= LEAST_RATE and (is_expected or _is_plainly_fast(table, clock))
     is_dated = any(_varies(table, own) and holds_dates(table.cells(own)) for own in table.columns)
     return not is_dated and bool(stated_rate or table.find(*RATE_NAMES))
+
+
+def may_be_snapshot(table: Table) -> bool:
+    """Given a rate."""
+    return len(table) >= 1_000 and is_snapshot(table, 1.0, is_expected=True)
 
 
 def capture_of(table: Table, stated_rate: float | None, slow: tuple[str, ...] = ()) -> Capture:
@@ -78,6 +86,18 @@ def capture_of(table: Table, stated_rate: float | None, slow: tuple[str, ...] = 
     capture.channels.update(named if table.has_header else numbered_channels(waveforms))
     capture.began = float(clock.seconds[0]) if clock else None
     return capture
+
+
+def _is_plainly_fast(table: Table, clock: _Clock) -> bool:
+    """Times with no unit may be hours, or a spreadsheet's days. Vibration swings about 0, as few scalars do."""
+    named = _CLOCK.fullmatch(column_key(clock.columns[0]))
+    if len(clock.columns) > 1 or (named and named[2]) or clock.seconds[0] > 1e8:
+        return True
+    columns = (table.parsed(own)["value"] for own in table.columns if own not in clock.columns)
+    known = (own[~np.isnan(own)] for own in columns)
+    return not are_serial_days(clock.seconds) and any(
+        len(own) and 2 * abs(own.mean()) < own.std() for own in known
+    )
 
 
 def _waveform(table: Table, column: str, points: Floats, rate: float | None) -> Waveform:

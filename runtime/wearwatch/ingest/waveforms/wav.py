@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearwatch.errors import InputError
+from wearwatch.ingest.notes import Notes
 from wearwatch.ingest.waveforms.captures import Capture, content_of, numbered_channels
 from wearwatch.signals.waveform import Waveform
 
@@ -23,9 +24,9 @@ _DTYPES = {
 _FIX = "Save it as a WAV file of PCM or floating-point numbers."
 
 
-def read_wav(path: Path) -> Capture:
+def read_wav(path: Path, notes: Notes) -> Capture:
     """Whole numbers become shares of their range, so that the depth of the file does not count."""
-    chunks = _chunks(content_of(path))
+    chunks = _chunks(content := content_of(path))
     if len(header := chunks.get(b"fmt ", b"")) < 16 or b"data" not in chunks:
         raise InputError(f"{path} is no WAV file, or was cut short. {_FIX}")
     coding, channels, rate, _, frame, _ = struct.unpack_from("<HHIIHH", header)
@@ -34,7 +35,10 @@ def read_wav(path: Path) -> Capture:
     width = frame // max(channels, 1)
     if (coding, width) not in _DTYPES or frame != width * channels:
         raise InputError(f"{path} is compressed or damaged. {_FIX}")
-    data = chunks[b"data"]
+    data, stated_size = chunks[b"data"], int.from_bytes(content[4:8], "little")
+    notes.add(
+        "it was cut short, and is read as far as it goes.", path, count=len(content) < stated_size < 2**32 - 1
+    )
     points = _signed(np.frombuffer(data[: len(data) - len(data) % frame], _DTYPES[coding, width]), width)
     scale = 1.0 if coding == _FLOAT else 2.0 ** (1 - 8 * points.itemsize)
     waveforms = [Waveform.of(own, float(rate) or None, scale) for own in points.reshape(-1, channels).T]
@@ -55,7 +59,7 @@ def _chunks(content: bytes) -> dict[bytes, bytes]:
 
 def _signed(points: NDArray[Any], width: int) -> NDArray[Any]:
     if width == 1:
-        return (points ^ 0x80).view(np.int8)
+        return (points.astype(np.int16) - 128).astype(np.int8)
     if width == 3:
         return np.asarray(np.pad(points.reshape(-1, 3), ((0, 0), (1, 0))).ravel().view("<i4"))
     return points

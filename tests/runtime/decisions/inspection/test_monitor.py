@@ -239,7 +239,7 @@ def test_the_reason_counts_down_with_the_time_left():
     engine.process([inspection((10, 10, 10), 4), event("usage", 5)])
     advice = health(engine)["advice"]
     assert advice["due_in"] == pytest.approx(0.57, abs=0.005)
-    assert advice["reason"].startswith("Inspect in 0.57 months") and "interval of 1.6" in advice["reason"]
+    assert advice["reason"].startswith("Inspect in 17 days") and "interval of 1.6" in advice["reason"]
     engine.process([inspection((18, 5, 5), 6), event("usage", 6.25)])
     assert health(engine)["advice"]["reason"].endswith("in 2.9 months. Otherwise inspect in 0.1 months.")
 
