@@ -38,7 +38,7 @@ class Snapshots:
         derived = {name for name in recipe.names if column_key(name) not in kept}
         self.names = tuple(name for name in histories.names if name not in {*derived, *channels})
         self.runs = replace(runs, readings=_columns(histories.names, runs.readings, self.names))
-        self.design, self._factor = _design("waveform", channels, settings), recipe.scale
+        self.design, self._recipe = _design("waveform", channels, settings), recipe
         self._waveforms, self._numbers = (
             histories.snapshots,
             _columns(histories.names, runs.readings, channels),
@@ -68,7 +68,7 @@ class Snapshots:
     def _snapshot(self, row: int) -> Floats:
         """[n, C], as the daemon would make it."""
         waveforms = [self._waveforms[int(number)] for number in self._numbers[row]]
-        return stacked(waveforms, min(own.points for own in waveforms), self._factor).T
+        return stacked(waveforms, min(own.points for own in waveforms), self._recipe).T
 
 
 class Hits:
