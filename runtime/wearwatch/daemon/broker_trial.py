@@ -29,7 +29,7 @@ def try_broker(config: Config, broker: Broker, patience: float) -> list[str]:
     try:
         link = dialer.connect()
     except LinkError as error:
-        raise RunError(f"No link to the broker at {broker}: {error}.") from error
+        raise RunError(f"The broker at {broker} cannot be reached: {error}.") from error
     trial = _Trial(link, patience)
     try:
         trial.try_own_topic(own_topic)
