@@ -36,6 +36,11 @@ _NewLife = Annotated[
     typer.Option(help="The mean life of a new asset, where lives are not given as fractions of it."),
 ]
 
+_EXACT = (
+    "Caution: The remaining life is taken as exact, so that time leaves no margin before the failure. "
+    "Give its standard deviation with --before-sd."
+)
+
 
 def register(groups: common.Groups) -> None:
     groups.train.command("recovery")(train_recovery)
@@ -182,6 +187,8 @@ def plan_repair(
             common.print_json(prospect)
         else:
             print_prospect(prospect, group.policy.maintenance)
+            if before and before_sd is None:
+                common.say_wrapped(_EXACT)
         return
     if earlier_repairs or (before_sd, new_life, life_spread) != (None, None, None):
         raise InputError(

@@ -252,7 +252,12 @@ class _Daemon:
 
     def _log_models(self) -> None:
         for model in self._setup.served_models():
-            log.info("Serving %s (%s) on %s.", model.name, model.kind, model.provider or "tables alone")
+            log.info(
+                "Serving %s (%s)%s.",
+                model.name,
+                model.kind,
+                f" on {model.provider}" if model.provider else "",
+            )
         if unserved := self._intake.engine.unserved:
             log.warning(
                 "No [[group]] names %d known assets, such as %s: nobody watches them.",

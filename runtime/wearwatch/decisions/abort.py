@@ -167,11 +167,15 @@ class Flight:
         costs, unwarned = policy.costs, self.unwarned_risk(policy)
         return (costs.abort + costs.failure) * unwarned + (costs.abort + costs.delay) * (self.risk - unwarned)
 
+    def cannot_be_priced(self, policy: AbortPolicy) -> Bools:
+        """Past the model's ceiling the risk is only a lower bound, so the usual risk limit holds too."""
+        return np.asarray((self.needed > self.life.cap) & (self.risk > policy.risk_limit))
+
     def must_abort(self, policy: AbortPolicy) -> Bools:
         if policy.rule is AbortRule.RISK:
             return self.risk > policy.risk_limit
         if policy.rule is AbortRule.EXPECTED_COST:
-            return self.cost_to_go_on(policy) > policy.costs.abort
+            return (self.cost_to_go_on(policy) > policy.costs.abort) | self.cannot_be_priced(policy)
         threshold = life_threshold(policy, self.needed, self.flown, self.needed_at_start)
         return (
             self._median < threshold if policy.rule is AbortRule.REMAINING_LIFE else self._median <= threshold

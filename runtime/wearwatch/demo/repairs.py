@@ -18,7 +18,7 @@ def scene() -> Scene:
     repairs = {168: 0.8, 302: 0.75}
     script = with_repairs(simulate_repairs(_ASSET, 180, repairs, seed=3), list(repairs))
     return Scene(
-        "An engine is judged from only five past failures. Twice a repair is advised, and gives life back.",
+        "An engine is judged from only five past failures. Twice work falls due, and a repair gives life back.",
         "repaired-*",
         MODELS,
         [(age / _CYCLES, item) for item in script if (age := item.age or 0.0) <= _CYCLES],

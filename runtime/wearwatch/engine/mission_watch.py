@@ -64,7 +64,10 @@ def abort_grounds(
         flight, abort = _flight(state, mission), policy.costs.abort
         cost = float(flight.cost_to_go_on(policy)[0])
         times = f"{spoken(cost / abort)} times as much as" if cost >= 1.05 * abort else "just more than"
-        return f"{at_risk}. Going on is expected to cost {times} aborting now.", evidence | {
+        why = f"Going on is expected to cost {times} aborting now."
+        if cost <= abort:
+            why = "The mission outlasts the model's ceiling, so the true risk and its cost may be far higher."
+        return f"{at_risk}. {why}", evidence | {
             "cost_to_go_on": tidy(cost),
             "cost_to_abort": whole(abort),
             "unwarned_risk": round(float(flight.unwarned_risk(policy)[0]), 4),

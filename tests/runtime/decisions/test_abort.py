@@ -87,3 +87,9 @@ def test_endurance_by_cost_is_the_longest_mission_that_may_start(turn_back, dela
 def test_a_setting_that_would_be_ignored_is_refused(settings, cause):
     with pytest.raises(InputError, match=cause):
         convert(settings, AbortPolicy, "the configuration")
+
+
+def test_a_mission_past_the_ceiling_is_not_priced_by_its_lower_bound():
+    life = normal_life([150.0, 150.0], 15.0, 125.0)
+    policy, needed = AbortPolicy(rule=AbortRule.EXPECTED_COST, turn_back=5), np.array([124.0, 400.0])
+    assert should_abort(policy, life, needed, np.zeros(2), needed).tolist() == [False, True]

@@ -81,12 +81,15 @@ def _in_service(problem: Problem, table: ServiceTable) -> Comparison:
     interval, depth, periodic = best_periodic_in_service(stepped, table.oldest_age)
     optimum = _no_worse_than(periodic, cost_rate(problem, table))
     # Where each failure costs more than the last, the cost of never doing a PM has no bound.
+    never = None
     if not problem.costs.growth_per_failure:
         never = cost_rate(problem, replace(table, actions=np.zeros_like(table.actions)))
         if never <= periodic:
             optimum = _no_worse_than(never, optimum)
             return Comparison(policy=optimum, periodic=never, periodic_interval=None, periodic_depth=None)
-    return Comparison(policy=optimum, periodic=periodic, periodic_interval=interval, periodic_depth=depth)
+    return Comparison(
+        policy=optimum, periodic=periodic, periodic_interval=interval, periodic_depth=depth, without_pm=never
+    )
 
 
 def _no_worse_than(periodic: float, optimum: float) -> float:

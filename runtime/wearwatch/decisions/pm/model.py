@@ -31,6 +31,7 @@ class Comparison(msgspec.Struct, frozen=True, kw_only=True):
     periodic: float
     periodic_interval: float | None  # None where the best schedule is never to do a PM.
     periodic_depth: float | None
+    without_pm: float | None = None  # None where it was not worked out, or has no bound.
 
     @property
     def saving(self) -> float:

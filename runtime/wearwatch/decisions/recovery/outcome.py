@@ -104,8 +104,7 @@ class Outcomes:
         variance = np.log1p(math.expm1(self._spread(spread) ** 2) * (new_life / used_up) ** 2)
         drawn = used_up * np.exp(np.sqrt(variance) * _NORMAL - variance / 2)
         lives = np.sort(now + factor * self._recoveries * drawn)
-        mean_used_up = new_life - before.mean + np.maximum(now - new_life, 0.0).mean()
-        mean = before.mean + factor * self.table.recovery.mean * mean_used_up
+        mean = before.mean + factor * self.table.recovery.mean * (new_life - before.mean)
         quantiles = np.maximum(np.interp(LEVELS, _LATTICE[0], lives), 0.0)
         return LifeDistribution(np.maximum(mean, 0.0), quantiles[None], np.inf)
 

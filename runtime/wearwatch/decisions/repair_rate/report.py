@@ -98,11 +98,10 @@ def _explanation(standing: Standing, risk: Risk) -> str:
             f"that the target allows in {_said(terms.period)}."
         )
     elif risk is Risk.OVERRUN and (standing.down_for or 0.0) > terms.overrun_time:
-        cause = (
-            f"A repair is still running after {_said(standing.down_for or 0.0)}; the mean may be {allowed}."
-        )
+        lasted = _said(standing.down_for or 0.0)
+        cause = f"A repair is still running after {lasted}; the target allows a mean of {allowed}."
     elif risk is Risk.OVERRUN:
-        cause = f"One repair took {_said(max(standing.downtimes))}; the mean may be {allowed}."
+        cause = f"One repair took {_said(max(standing.downtimes))}; the target allows a mean of {allowed}."
     elif risk is Risk.SLOW_REPAIRS:
         cause = _slow_repairs(standing)
     else:
@@ -132,7 +131,7 @@ def _slow_repairs(standing: Standing) -> str:
     if mean > terms.allowed_repair_time:
         return (
             f"Repairs are too slow: {count} outages have lasted {_said(mean)} on average, "
-            f"and the mean may be {_said(terms.allowed_repair_time)}."
+            f"and the target allows a mean of {_said(terms.allowed_repair_time)}."
         )
     affordable = _affordable_repair_time(standing)
     return (

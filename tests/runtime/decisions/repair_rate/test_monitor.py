@@ -81,7 +81,9 @@ def test_a_slow_crew_raises_one_alert_and_a_better_one_clears_it():
     engine, outputs = run(history(*slow))
     (alert,) = outputs.alerts
     assert (alert.kind, alert.evidence["risk"]) == ("repair_rate_low", "slow_repairs")
-    assert "3 outages have lasted 20 days on average, and the mean may be 10 days" in alert.message
+    assert (
+        "3 outages have lasted 20 days on average, and the target allows a mean of 10 days" in alert.message
+    )
     reason = engine.health("a").advice.reason
     assert reason.startswith("Repairs are too slow") and "Shorten repairs to 3.4 days" in reason
     later = engine.process(history(*((100 * n, 1) for n in range(5, 12)))[1:])
