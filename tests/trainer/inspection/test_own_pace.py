@@ -110,3 +110,16 @@ def test_a_network_learns_each_parts_own_pace(tmp_path):
     assert (
         bundle.manifest.format_version > 1 and export(bundle, tmp_path / "again").manifest == bundle.manifest
     )
+
+
+def test_a_fast_group_is_doubted_covered_and_fails_validation(tmp_path):
+    random, rates = np.random.default_rng(0), [0.4] * 6 + [1.2] * 54
+    wears = [np.cumsum([0, *random.gamma(2, 1 / rate, 10)]) for rate in rates]
+    rows = [f"{unit},{age},{wear}" for unit, own in enumerate(wears) for age, wear in enumerate(own)]
+    (tmp_path / "wear.csv").write_text("\n".join(["unit,days,wear", *rows]))
+    fit = fit_wear(read_wear_records(tmp_path / "wear.csv")[0], "linear")
+    group, own = fit.own_pace.fast_group, fit.own_pace.component(0.0, 20.0)
+    assert (group.share, group.factor) == pytest.approx((0.1, 3), rel=0.2) and str(group) in fit.problems[0]
+    plan = plan_inspection(system(own, risk_limit=0.01), [10], [2])
+    assert stats.gamma.sf(10, 2 * plan.interval, scale=1 / 0.4) < 1.5 * plan.failure_probability
+    assert not all(verdicts(own, tmp_path / "wear.csv"))

@@ -92,6 +92,12 @@ def fit_wear(
     except ValueError as error:
         raise InputError(f"The fit of {excerpt(records.name)} gives no usable spec: {error}.") from error
     problems = diagnose(steps.evened(own.wear_feedback), own.process).problems
+    if own.fast_group:
+        problems.insert(
+            0,
+            f"About {own.fast_group}, which one spread does not explain. pace_spread was widened to cover them, "
+            "so risks are rough. Find what sets them apart, and fit each batch or duty by itself.",
+        )
     problems += _gaps_in_evidence(records, steps, estimate, new_reading, allowance)
     is_left_out = leave_out and steps.units >= _UNITS_TO_LEAVE_OUT and len(steps) >= _STEPS_TO_JUDGE
     first, later = _coverage(

@@ -12,6 +12,7 @@ from wearwatch.decisions.inspection.spec import Component, FitError
 from wearwatch.decisions.inspection.states import without_feedback
 from wearwatch.ingest.wear_records import WearPath
 from wearwatch_trainer.inspection.estimation import Estimate, estimate_process
+from wearwatch_trainer.inspection.fast_group import FastGroup, fast_group
 from wearwatch_trainer.inspection.forecasts import alone, chances_of_more, from_each, wear_along
 from wearwatch_trainer.inspection.increments import (
     Increments,
@@ -32,7 +33,7 @@ _MOST_FORECASTS = 3_000
 
 @dataclass(frozen=True)
 class OwnPace:
-    """Its fields are keys of a spec's component, but for `intervals`."""
+    """Its fields are keys of a spec's component, but for the last two."""
 
     shape_rate: float
     rate: float
@@ -44,13 +45,14 @@ class OwnPace:
     new_reading_sd: float
     fit_error: FitError
     intervals: dict[str, tuple[float, float]]  # 95%
+    fast_group: FastGroup | None = None  # If there is one, `pace_spread` is widened to cover it.
 
     @property
     def process(self) -> Process:
         return Process(**{name: getattr(self, name) for name in Process.__dataclass_fields__})
 
     def component(self, new_reading: float, wear_limit: float) -> Component:
-        keys = {name: value for name, value in vars(self).items() if name != "intervals"}
+        keys = {name: value for name, value in vars(self).items() if name not in ("intervals", "fast_group")}
         return Component(
             name="part", new_reading=new_reading, wear_limit=wear_limit, replacement_cost=0, **keys
         )
@@ -75,6 +77,9 @@ def with_doubts(
 ) -> OwnPace:
     """`far_reading` lies past all readings."""
     process, pace_error, spread_interval = _spread_of_units(steps, estimate.process)
+    if group := fast_group(steps.evened(process.wear_feedback), process):
+        process = replace(process, pace_spread=max(process.pace_spread, group.covering_spread))
+        spread_interval = (spread_interval[0], max(spread_interval[1], process.pace_spread))
     errors = {"pace": pace_error} | estimate.errors
     fit = OwnPace(
         **vars(process),
@@ -82,6 +87,7 @@ def with_doubts(
         new_reading_sd=0.0,
         fit_error=FitError(**{name: float(f"{min(error, 1.0):.3g}") for name, error in errors.items()}),
         intervals=estimate.intervals | {"pace_spread": spread_interval},
+        fast_group=group,
     )
     part, paths = fit.component(new_reading, far_reading), [path for path in paths if len(path.ages) > 1]
     fit = replace(fit, new_reading_sd=min(_spread_when_new(steps, process, part, paths), part.allowance))

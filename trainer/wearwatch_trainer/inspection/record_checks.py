@@ -8,13 +8,14 @@ import numpy as np
 from scipy import stats
 
 from wearwatch.decisions.inspection.reliability import reliability
-from wearwatch.decisions.inspection.spec import Spec
+from wearwatch.decisions.inspection.spec import Component, Spec
 from wearwatch.decisions.inspection.states import States
 from wearwatch.errors import InputError
 from wearwatch.ingest.histories import Layout
 from wearwatch.ingest.tables import read_table
 from wearwatch.ingest.wear_records import UNSTATED_UNIT, WearPath, WearRecords, read_wear_records
 from wearwatch.units import conversion_factor
+from wearwatch_trainer.inspection.fast_group import fast_group
 from wearwatch_trainer.inspection.forecasts import (
     Forecasts,
     alone,
@@ -52,6 +53,12 @@ def check_records(spec: Spec, path: Path, layout: Layout, findings: Findings) ->
             findings.metrics.setdefault(key, {}).setdefault(path.name, {})[part.name] = figures
             fix = "" if ok else ". Fit these records with `fit wear`, and train on that spec"
             findings.checks.append(Check(f"{title} of {part.name} in {path.name}", ok, detail + fix))
+        # The counts above see a small fast group only in a very large fleet. A shock's wear would pass for one.
+        if not (spec.shock_rate and part.shock_wear) and (
+            group := fast_group(_steps(part, paths), _process(part))
+        ):
+            detail = f"about {group}, which no pace_spread describes. Fit each batch or duty by itself"
+            findings.checks.append(Check(f"spread of pace of {part.name} in {path.name}", False, detail))
 
 
 def _in_unit(records: WearRecords, unit: str, path: Path) -> list[WearPath]:
@@ -63,12 +70,20 @@ def _in_unit(records: WearRecords, unit: str, path: Path) -> list[WearPath]:
     raise InputError(f"{path} has no unit with two readings of {records.name}. Add inspections.")
 
 
+def _steps(part: Component, paths: list[WearPath]) -> Increments:
+    records, falling = WearRecords(part.name, "", tuple(paths)), part.wear_limit < part.new_reading
+    return Increments.of(records, falling=falling, new_reading=part.new_reading).evened(part.wear_feedback)
+
+
+def _process(part: Component) -> Process:
+    return Process(part.shape_rate, part.rate, part.shape_power, part.noise_sd, part.pace_spread)
+
+
 def _pace(spec: Spec, paths: list[WearPath]) -> tuple[bool, str, object]:
     """The wear of the usual unit over the expected, within three standard deviations."""
     (part,) = spec.components
-    records, falling = WearRecords(part.name, "", tuple(paths)), part.wear_limit < part.new_reading
-    steps = Increments.of(records, falling=falling, new_reading=part.new_reading).evened(part.wear_feedback)
-    shapes = steps.by_unit(steps.shapes(Process(part.shape_rate, part.rate, part.shape_power)))
+    steps = _steps(part, paths)
+    shapes = steps.by_unit(steps.shapes(_process(part)))
     shocks, (damage, sd) = (spec.shock_rate or 0.0) * steps.by_unit(steps.end - steps.start), part.damage
     means, totals = shapes / part.rate + shocks * damage, steps.by_unit(steps.change)
     variances = shapes / part.rate**2 + shocks * (damage**2 + sd**2) + 2 * part.noise_sd**2
@@ -112,7 +127,8 @@ def _fast_wear(spec: Spec, paths: list[WearPath]) -> tuple[bool, str, object]:
     )
     over, of = counts[worst]
     detail = (
-        f"at worst, {over} of {of} {name} passed the wear that was given a chance of {100 * level:g}%; "
+        f"at worst, {over} of {of} {name} passed the wear that was given a chance of {100 * level:g}%"
+        f"{_too_few(over, of * level, doubts[worst])}; "
         f"the 90% band holds {band:.0%} of the readings"
     )
     return (
@@ -132,6 +148,7 @@ def _failures(spec: Spec, paths: list[WearPath]) -> tuple[bool, str, object]:
     detail = (
         f"at worst, {failed[worst]:.0f} failure(s) in {waits[worst]:.0f} waits that each had a stated risk of up to "
         f"{100 * _LEVELS[worst]:g}%; those risks add up to {stated[worst]:.2g}"
+        f"{_too_few(failed[worst], stated[worst], doubts[worst])}"
     )
     figures = {
         f"up_to_{level:g}": {
@@ -142,6 +159,12 @@ def _failures(spec: Spec, paths: list[WearPath]) -> tuple[bool, str, object]:
         for own, level in enumerate(_LEVELS)
     }
     return bool(doubts[worst] >= _CHANCE), detail, figures
+
+
+def _too_few(count: float, stated: float, doubt: float) -> str:
+    """A count that passes may still look high."""
+    is_unproven = doubt >= _CHANCE and count > _RISK_TOLERANCE * stated
+    return " (more than stated, but too few to rule out chance)" if is_unproven else ""
 
 
 def _waits(spec: Spec, path: WearPath, step: float, oldest: float) -> list[list[float]]:
