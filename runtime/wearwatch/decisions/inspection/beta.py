@@ -8,7 +8,7 @@ from wearwatch.decisions.inspection.gamma import log_factorial, normal_cdf
 _LEAST_SPREAD = 1e-4  # Below it, differences of the log gamma function lose their digits.
 _LARGE_SHAPE = 300.0
 _NEGLIGIBLE = -22.0  # The logarithm of a tail that is taken as 0.
-_TERMS_AT_ONCE = 5
+_TERMS_AT_ONCE = 4
 _MOST_TERMS = 400
 
 
@@ -40,21 +40,23 @@ def uncertain_gamma_cdf(shapes: Floats, values: Floats, spreads: Floats) -> Floa
 
 
 def _continued_fraction(a: Floats, b: Floats, x: Floats) -> Floats:
-    """1 / (1 + d1 / (1 + d2 / ...)) of DLMF 8.17.22, from its far end, and longer only where it has not settled."""
-    result, rows, terms = np.empty(len(x)), np.arange(len(x)), _TERMS_AT_ONCE
+    """1 / (1 + d1 / (1 + d2 / ...)) of DLMF 8.17.22, by Wallis's recurrence, until each has settled."""
+    result, rows, m = np.empty(len(x)), np.arange(len(x)), 0
+    # Numerators and denominators of the last two convergents.
+    even, odd = np.ones((2, 2, len(x)))
+    odd[1] -= (a + b) * x / (a + 1)
     while rows.size:
-        ends = np.ones((2, len(x)))  # The second is cut one term shorter.
-        for m in range(terms, 0, -1):
+        for _ in range(_TERMS_AT_ONCE):
+            m, last = m + 1, odd
             place = a + 2 * m
             scaled = x / place
-            active = ends[: 1 if m == terms else 2]
-            np.divide((a + m) * (a + b + m) * scaled / (place + 1), active, out=active)
-            np.divide(m * (b - m) * scaled / (place - 1), 1 - active, out=active)
-            active += 1
-        whole, shorter = 1 / (1 - (a + b) * x / (a + 1) / ends)
-        result[rows] = whole
-        is_open = (np.abs(whole - shorter) > 1e-6 * whole) & (terms < _MOST_TERMS)
-        a, b, x, rows, terms = a[is_open], b[is_open], x[is_open], rows[is_open], 2 * terms
+            even *= m * (b - m) * scaled / (place - 1)
+            even += odd
+            odd = even - (a + m) * (a + b + m) * scaled / (place + 1) * odd
+        result[rows] = whole = odd[0] / odd[1]
+        still = np.flatnonzero((np.abs(whole - last[0] / last[1]) > 1e-7 * whole) & (m < _MOST_TERMS))
+        a, b, x, rows, even, odd = (own.take(still, axis=-1) for own in (a, b, x, rows, even, odd))
+        even, odd = even / odd[1], odd / odd[1]  # Or they would underflow.
     return result
 
 

@@ -22,6 +22,7 @@ from wearwatch.errors import InputError
 _NEGLECTED_SHOCKS = 1e-7  # The probability of more shocks than are summed over.
 _MOST_EXPECTED_SHOCKS = 800.0
 _NORMAL_REACH = 5.5  # Standard deviations.
+_FEW_SCORES, _FEW_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,20 @@ def working_parts(spec: Spec, pace: Pace, times: Floats, counts: int) -> Floats:
     # At rate 1. Parts that take the same steps are worked out together.
     amounts = np.stack([(own * pace.rate).T for own in (pace.room, pace.noise, *by_shock)])
     kinds = (pace.spread > 0).T + 2 * (pace.noise > 0).T + 4 * ((mean > 0) & (counts > 1))[:, None]
-    working = np.empty((*shapes.shape, counts))
-    for kind in set(kinds.ravel().tolist()):
-        rows = kinds == kind
+    working, lever = np.empty((*shapes.shape, counts)), (pace.lever / pace.rate).T
+    # Most parts of a large system are far from their limit, where a few nodes sum over the noise as well as many.
+    room, noise = amounts[:2]
+    is_slight = (kinds == 3) & (7 * noise < room) & (noise * (1 + lever * np.maximum(room, 7.0)) < 1)
+    for kind in set(kinds[~is_slight].tolist()):
+        rows = (kinds == kind) & ~is_slight
         working[rows] = _under_the_limit(
-            shapes[rows], amounts[:, rows], pace.spread.T[rows], (pace.lever / pace.rate).T[rows], counts
+            shapes[rows], amounts[:, rows], pace.spread.T[rows], lever[rows], counts
         )
+    if (rows := is_slight).any():
+        hidden = noise[rows, None] * _FEW_SCORES
+        rooms = (room[rows, None] - hidden) / (1 + lever[rows, None] * hidden)
+        chances = uncertain_gamma_cdf(shapes[rows], rooms, pace.spread.T[rows])
+        working[rows] = np.average(chances, axis=2, weights=_FEW_WEIGHTS)[:, :, None]
     survival = spec.each("shock_survival")[:, None] ** np.arange(counts)
     has_room = ((pace.room > 0) | (pace.noise > 0)).T
     return np.asarray(working * has_room[:, :, None, None] * survival[:, None, None, :])
