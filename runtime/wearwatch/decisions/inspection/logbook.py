@@ -12,6 +12,7 @@ from wearwatch.units import seconds_per
 
 _FALLEN_TO = 0.5  # Of the age. A smaller fall may be a rounded reading, or one that was entered late.
 _ROUNDED = 0.03  # Of the allowed wear. A reading may fall by this much with nothing done to the part.
+RECENT = 5  # Readings of a part that are kept before its last.
 
 
 class Part(msgspec.Struct, frozen=True):
@@ -25,6 +26,7 @@ class Part(msgspec.Struct, frozen=True):
     first_reading: float | None = None
     first_seen: Moment | None = None
     was_mended: bool = False
+    recent: tuple[tuple[float, Moment], ...] = ()  # The readings before `reading`, oldest first.
 
     def reading_as(self, component: Component) -> float:
         return component.new_reading if self.reading is None else self.reading
@@ -102,8 +104,17 @@ class Logbook:
                 earlier_wear = abs(last.reading_as(component) - component.new_reading)
                 installed = None if earlier_wear > 2 * wear + component.allowance / 10 else last.installed
                 part = Part(reading, now, installed, self._if_later(last.failed, now))
+                part = replace(part, recent=self._recent(component, last, now))
                 parts[component.name] = _followed(component, part, last) if component.has_own_pace else part
         return replace(state, parts=parts, failed=self._if_later(state.failed, now))
+
+    def _recent(self, component: Component, last: Part, now: Moment) -> tuple[tuple[float, Moment], ...]:
+        """A second reading of the same time corrects the first."""
+        if last.reading is None and not component.is_plain:
+            return ()  # Its wear since new is judged against the fleet's.
+        if last.seen is None or not now.since(last.seen, self._unit):
+            return last.recent
+        return (*last.recent, (last.reading_as(component), last.seen))[-RECENT:]
 
     def _replaced(self, state: Inspected, names: list[str], now: Moment) -> Inspected:
         self._check_measurable(now)
@@ -170,7 +181,7 @@ def _followed(component: Component, part: Part, last: Part) -> Part:
     errors = component.noise_sd + (component.new_reading_sd if last.reading is None else component.noise_sd)
     if fall > 3 * errors + _ROUNDED * component.allowance or (last.was_mended and last.first_seen is None):
         return replace(
-            part, installed=None, first_reading=part.reading, first_seen=part.seen, was_mended=True
+            part, installed=None, first_reading=part.reading, first_seen=part.seen, was_mended=True, recent=()
         )
     if last.first_seen is None:
         is_new = part.seen is not None and part.seen.age == 0

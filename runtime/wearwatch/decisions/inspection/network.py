@@ -90,6 +90,7 @@ class Network:
                 states.wear > share * own.wear * _ROUNDING,
                 f"{{}} has used more than {share:.0%} of its allowed wear",
             ),
+            (states.is_apart, "the wear of {} is unusually fast"),
             (is_aged & is_curved, "it does not read ages, and the wear of {} depends on its age"),
             (
                 is_odd & (is_curved | (spec.each("has_own_pace") > 0)),

@@ -20,6 +20,9 @@ from wearwatch.decisions.inspection.states import (
 )
 
 UNLIKE_THE_FLEET = 4.0  # Of `Pace.oddness`.
+FASTER_THAN_THE_FLEET = 3.0  # Sooner, as this is the side on which an error does harm.
+_FAR_PAST_THE_FORECAST = 3.5  # A normal score, which 1 in 4,000 readings pass by chance.
+_ANY_PACE = 1.0  # The widest `pace_spread`, squared.
 # A variance whose logarithm has standard error e gives Student's t. Raised by 1.6 e², it has the same 1% tail.
 _TO_STUDENTS_TAIL = 1.6
 
@@ -52,6 +55,7 @@ def pace_of(spec: Spec, states: States) -> Pace:
 
     # The evidence runs from new where the age is known, and else from an earlier reading, if there is one.
     is_aged, wear, powers = ~np.isnan(states.ages), evened(spec, states.wear), shape_powers(spec)
+    is_aged &= ~states.is_apart | np.isnan(states.watched)
     span = np.where(is_aged, states.ages, np.nan_to_num(states.watched))
     ages = np.maximum(known_or_typical_ages(spec, states), span)
     shape, shocks = shape_rate * (ages**powers - (ages - span) ** powers), states.shock_rate[:, None] * span
@@ -66,10 +70,12 @@ def pace_of(spec: Spec, states: States) -> Pace:
 
     weight = shape / np.maximum(shape + blur * rate**2, 1e-300)
     expected, seen = weight * shape, weight * np.maximum(gained + hidden, 0.0) * rate
+    drift = spec.each("pace_drift") ** 2
+    oddness = _normal_score((seen + 1) / (expected + 1), 1 / (expected + 1), fleet + drift)
+    fleet = np.where(states.is_apart, _ANY_PACE, fleet)
     own = fleet / (1 + fleet * expected)
     # A wrong age must not make a part slower than any in the fleet.
     slowness = np.minimum((1 + fleet * expected) / (1 + fleet * seen), slowest(np.sqrt(fleet)))
-    drift = spec.each("pace_drift") ** 2
     is_working, is_new = states.wear < allowances(spec), (states.wear == 0) & (span == 0)
     return Pace(
         ages,
@@ -79,8 +85,22 @@ def pace_of(spec: Spec, states: States) -> Pace:
         np.where(is_working, evened(spec, allowances(spec)) - wear - hidden, 0.0),
         np.where(is_new, when_new, noise * np.sqrt(trust)) * is_working,
         weight * fleet * rate / (1 + fleet * seen),
-        _normal_score((seen + 1) / (expected + 1), 1 / (expected + 1), fleet + drift),
+        oddness,
     )
+
+
+def excess_over_forecast(spec: Spec, earlier: States, wear: Floats, waits: Floats) -> Floats:
+    """[B, n]: by how much the `wear` found after `waits` lies past any that was to be expected, as a normal score."""
+    pace, powers = pace_of(spec, earlier), shape_powers(spec)
+    shape = pace.shape_rate * ((pace.ages + waits) ** powers - pace.ages**powers)
+    # A jump that shocks could have made tells nothing of the pace.
+    shocks, (damage, damage_sd) = earlier.shock_rate[:, None] * waits, spec.each("damage").T
+    most = np.where(shocks > 0, 1 + shocks + _FAR_PAST_THE_FORECAST * np.sqrt(shocks), 0.0)
+    gained = evened(spec, wear) - evened(spec, earlier.wear) - most * (damage + damage_sd)
+    weight = shape / np.maximum(shape + 2 * (spec.each("noise_sd") * pace.rate) ** 2, 1e-300)
+    expected, seen = weight * shape, weight * np.maximum(gained, 0.0) * pace.rate
+    score = _normal_score((seen + 1) / (expected + 1), 1 / (expected + 1), pace.spread**2)
+    return np.asarray(score - _FAR_PAST_THE_FORECAST)
 
 
 def slowest(spread: Floats) -> Floats:

@@ -1,41 +1,32 @@
 """The plan after one inspection: when to look next, what to replace, and why."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import StrEnum
 
 import msgspec
 import numpy as np
 
-from wearwatch.arrays import Floats
+from wearwatch.decisions.inspection.cautions import cautions_for, listed
 from wearwatch.decisions.inspection.network import P99_EXTRA_COST, Network
-from wearwatch.decisions.inspection.pace import UNLIKE_THE_FLEET, pace_of
+from wearwatch.decisions.inspection.pace import FASTER_THAN_THE_FLEET, pace_of
 from wearwatch.decisions.inspection.reliability import horizon
 from wearwatch.decisions.inspection.replacement import failed_parts, worth_replacing
 from wearwatch.decisions.inspection.solver import Priced, price_with_neighbours, solve
 from wearwatch.decisions.inspection.spec import Spec
-from wearwatch.decisions.inspection.states import States
+from wearwatch.decisions.inspection.states import Past as Past
+from wearwatch.decisions.inspection.states import States, sped_up
 from wearwatch.errors import ModelError
 from wearwatch.messages import Action, tidy
 from wearwatch.units import time_span
 
 _AT_THE_LIMIT = 0.98  # Of the risk limit. The solver closes in on it from below.
-_MOST_NAMED = 5
 
 
 class Method(StrEnum):
     SOLVER = "solver"
     NETWORK = "network"
-
-
-class Past(msgspec.Struct, frozen=True):
-    """What tells a part's own pace: its age, or else an earlier reading and the time since."""
-
-    age: float | None = None
-    earlier_reading: float | None = None
-    watched: float | None = None
-    is_assumed: bool = False  # The age is that of the asset.
 
 
 class NextInspection(msgspec.Struct, frozen=True, kw_only=True):
@@ -78,8 +69,7 @@ def plan_inspection(
     after = _next_inspection(spec, state.renewed(replaced), network) if replaced.any() else None
     own = pace_of(spec, state)
     cautions = [
-        *_cautions(spec, state, readings),
-        *_doubts_of_pace(spec, state, own.oddness[0], pasts),
+        *cautions_for(spec, state, readings, own.oddness[0], pasts),
         standing.fallback,
         after.fallback if after else None,
     ]
@@ -105,8 +95,17 @@ def state_of(
     spec: Spec, readings: Sequence[float], ages: Sequence[float] | None = None, *, pasts: Sequence[Past] = ()
 ) -> States:
     wear = [component.wear_at(reading) for component, reading in zip(spec.components, readings, strict=True)]
-    if not pasts:
-        return States.of(spec, wear, math.nan if ages is None else ages)
+    known = math.nan if ages is None else ages
+    state = _with_pasts(spec, wear, pasts) if pasts else States.of(spec, wear, known)
+    if not (has_own_pace := spec.each("has_own_pace") > 0).any():
+        return state
+    is_apart = (pace_of(spec, state).oddness > FASTER_THAN_THE_FLEET) | sped_up(pasts)
+    # An earlier reading that only stands in for an age must not displace it.
+    watched = np.where(np.isnan(state.ages) | sped_up(pasts), state.watched, np.nan)
+    return replace(state, watched=watched, is_apart=is_apart & has_own_pace)
+
+
+def _with_pasts(spec: Spec, wear: list[float], pasts: Sequence[Past]) -> States:
     rows = [
         (past.age, None if past.earlier_reading is None else part.wear_at(past.earlier_reading), past.watched)
         for part, past in zip(spec.components, pasts, strict=True)
@@ -155,52 +154,6 @@ def _described(spec: Spec, priced: Priced, method: Method, fallback: str | None 
     )
 
 
-def _cautions(spec: Spec, state: States, readings: Sequence[float]) -> list[str]:
-    cautions = [f"{part.name}: {part.caution}" for part in spec.components if part.caution]
-    cautions += [
-        f"{part.name} reads {reading:g}, far past its limit of {part.wear_limit:g}. Check the unit of the reading."
-        for part, reading in zip(spec.components, readings, strict=True)
-        if abs(reading - part.new_reading) > 2 * part.allowance
-    ]
-    guessed = [
-        part.name
-        for part, wear, age in zip(spec.components, state.wear[0], state.ages[0], strict=True)
-        if part.shape_power != 1 and not part.has_own_pace and math.isnan(age) and 0 < wear < part.allowance
-    ]
-    if guessed:
-        cautions.append(
-            f"The age of {_listed(guessed)} is not known, so it is taken as typical for the wear."
-        )
-    return cautions
-
-
-def _doubts_of_pace(spec: Spec, state: States, oddness: Floats, pasts: Sequence[Past]) -> Iterator[str]:
-    is_worn = (spec.each("has_own_pace") > 0) & (state.wear[0] > 0) & ~failed_parts(spec, state)[0]
-    is_unknown = np.isnan(state.ages[0]) & np.isnan(state.watched[0])
-    for applies, sentence in (
-        (
-            oddness > UNLIKE_THE_FLEET,
-            "The wear of {} is too fast for the spec, so the risk may be understated. Check the age.",
-        ),
-        (
-            oddness < -UNLIKE_THE_FLEET,
-            "The wear of {} is too slow for the spec. Check the age: one that is too high understates the risk.",
-        ),
-        (
-            is_unknown,
-            "The age of {} is not known, so the usual pace is assumed: a fast part's risk is higher. Give the age.",
-        ),
-        (
-            [past.is_assumed for past in pasts] or False,
-            "The age of {} is taken to be the asset's. If it was fitted later, send a 'replaced' event of that time.",
-        ),
-    ):
-        if names := [spec.components[index].name for index in np.flatnonzero(is_worn & applies)]:
-            yield sentence.format(
-                _listed(names if len(names) <= _MOST_NAMED else [*names[: _MOST_NAMED - 1], "others"])
-            )
-
-
 def reason_for(spec: Spec, plan: Plan, elapsed: float = 0.0) -> str:
     """`elapsed` is the time since the readings, from which the intervals count."""
     final = plan.after_replacement or plan
@@ -217,15 +170,15 @@ def reason_for(spec: Spec, plan: Plan, elapsed: float = 0.0) -> str:
     if not plan.replace:
         whole = f" over the whole interval of {time_span(plan.interval, spec.time_unit)}" if elapsed else ""
         return f"Inspect {wait}: {why}, with a risk of failure of {risk}{whole}."
-    causes = [f"{_listed(plan.failed)} failed"] if plan.failed else []
+    causes = [f"{listed(plan.failed)} failed"] if plan.failed else []
     if worn := [name for name in plan.replace if name not in plan.failed]:
-        causes.append(f"{_listed(worn)} would cost more to keep")
+        causes.append(f"{listed(worn)} would cost more to keep")
     otherwise = (
         f"Otherwise inspect {_when(plan.interval, elapsed, spec.time_unit)}."
         if plan.interval
         else "As it stands, no interval pays."
     )
-    return f"Replace {_listed(plan.replace)} now ({'; '.join(causes)}), then inspect {wait}. {otherwise}"
+    return f"Replace {listed(plan.replace)} now ({'; '.join(causes)}), then inspect {wait}. {otherwise}"
 
 
 def _when(interval: float, elapsed: float, unit: str) -> str:
@@ -236,7 +189,3 @@ def _when(interval: float, elapsed: float, unit: str) -> str:
 
 def _percent(risk: float) -> str:
     return "under 0.01%" if risk < 1e-4 else f"{100 * risk:.2g}%" if risk < 0.995 else "over 99%"
-
-
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,12 +1,28 @@
 """A batch of systems just inspected: their wear, and the process that wears them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wearwatch.arrays import Bools, Floats, Ints
 from wearwatch.decisions.inspection.spec import Spec
+
+
+class Past(msgspec.Struct, frozen=True):
+    """What tells a part's own pace: its age, or else an earlier reading and the time since."""
+
+    age: float | None = None
+    earlier_reading: float | None = None
+    watched: float | None = None
+    is_assumed: bool = False  # The age is that of the asset.
+    has_sped_up: bool = False  # Since the earlier reading, which then counts in place of the age.
+
+
+def sped_up(pasts: Sequence[Past]) -> Bools:
+    return np.array([past.has_sped_up for past in pasts] or False)
 
 
 @dataclass(frozen=True)
@@ -21,9 +37,11 @@ class States:
     # In place of an age: the wear at an earlier reading, and the time since. [B, n], NaN where there is none.
     earlier_wear: Floats = field(default_factory=lambda: np.array(np.nan))
     watched: Floats = field(default_factory=lambda: np.array(np.nan))
+    # A part that the fleet no longer speaks for. Where it was `watched`, its past before that is passed over too.
+    is_apart: Bools = field(default_factory=lambda: np.array(False))
 
     def __post_init__(self) -> None:
-        for name in ("earlier_wear", "watched"):
+        for name in ("earlier_wear", "watched", "is_apart"):
             object.__setattr__(self, name, np.broadcast_to(getattr(self, name), self.wear.shape))
 
     @classmethod
@@ -46,7 +64,8 @@ class States:
 
     def renewed(self, replaced: Bools) -> "States":
         """With new parts where `replaced` [B, n] says so."""
-        return replace(self, wear=np.where(replaced, 0.0, self.wear), ages=np.where(replaced, 0.0, self.ages))
+        wear, ages = (np.where(replaced, 0.0, values) for values in (self.wear, self.ages))
+        return replace(self, wear=wear, ages=ages, is_apart=self.is_apart & ~replaced)
 
 
 def allowances(spec: Spec) -> Floats:

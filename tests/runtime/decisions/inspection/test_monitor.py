@@ -241,7 +241,7 @@ def test_the_reason_counts_down_with_the_time_left():
     assert advice["due_in"] == pytest.approx(0.57, abs=0.005)
     assert advice["reason"].startswith("Inspect in 17 days") and "interval of 1.6" in advice["reason"]
     engine.process([inspection((18, 5, 5), 6), event("usage", 6.25)])
-    assert health(engine)["advice"]["reason"].endswith("in 2.9 months. Otherwise inspect in 0.1 months.")
+    assert health(engine)["advice"]["reason"].endswith("in 2.9 months. Otherwise inspect in 3 days.")
 
 
 def test_the_advice_carries_the_plans_caution():

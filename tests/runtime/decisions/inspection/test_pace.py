@@ -151,3 +151,47 @@ def test_wear_that_was_put_back_is_not_taken_for_a_slow_pace(told):
     history = [event("usage", 0), read(6, 12), *told, read(wear, 16)]
     assert after(*history)["pace"] == {"p": 1}
     assert after(*history, read(wear + 2, 18))["interval"] == planned(wear + 2, Past(None, wear, 2))
+
+
+@pytest.mark.parametrize("start", [[event("replaced", 0)], []])
+@pytest.mark.parametrize(("age", "wear"), [(12, 4.0), (60, 4.2)])  # It was a little slow, or far too slow.
+def test_a_part_that_speeds_up_is_planned_by_its_recent_pace(start, age, wear):
+    steps = [read(wear - 1, age / 2), read(wear, age), read(wear + 1.5, age + 1), read(wear + 3, age + 2)]
+    section = after(*start, *steps)
+    assert f"from {wear:g} to {wear + 3:g} in 2 days" in section["cautions"][0]
+    assert not any("too slow" in caution for caution in section["cautions"])
+    recent = stats.betaprime.sf((7 - wear) / (1 / 20 + 3), 10 * section["interval"], 1 + 20)
+    assert section["failure_probability"] == pytest.approx(recent, rel=1e-3)
+    assert section["interval"] < (7 - wear) / 1.5
+    renewed = after(*start, *steps, event("replaced", age + 2, "p"))
+    assert renewed["interval"] == planned(0, Past(0)) and not renewed["cautions"]
+
+
+def test_a_spec_with_no_spread_keeps_its_numbers_and_warns_of_a_speed_up():
+    spec = system(replace(UNEQUAL, pace_spread=0.0))
+    section = after(read(4, 8), read(7, 10), spec=spec)
+    assert section["interval"] == plan_inspection(spec, [7]).interval
+    assert "understates the risk" in section["cautions"][0]
+
+
+def test_a_corrected_reading_and_a_shock_are_no_speed_up():
+    assert not after(event("usage", 0), read(4, 8), read(4.1, 10), read(5, 10))["cautions"]
+    shaken = system(replace(UNEQUAL, shock_wear=Normal(2.0, 0.2)), shock_rate=0.01)
+    assert not after(event("usage", 0), read(4, 8), read(7, 10), spec=shaken)["cautions"]
+
+
+def test_a_part_faster_than_the_fleet_is_not_drawn_towards_it():
+    plan = plan_inspection(system(UNEQUAL), [6], [3])
+    alone = stats.betaprime.sf(4 / (1 / 20 + 6), 10 * plan.interval, 1 + 30)
+    assert plan.failure_probability == pytest.approx(alone, rel=1e-3) and "too fast" in plan.cautions[0]
+
+
+@pytest.mark.parametrize(("wear", "wait"), [(2.0, 6.0), (6.0, 3.0), (9.0, 0.3), (9.8, 0.1)])
+def test_noise_is_summed_over_as_well_far_from_the_limit_as_near_it(wear, wait):
+    spec = system(replace(UNEQUAL, noise_sd=0.04))
+
+    def fails(score):
+        return closed_form(0, 0, 10 - wear - 0.04 * score, wait) * stats.norm.pdf(score)
+
+    found = 1 - reliability(spec, States.of(spec, [wear]), np.array([[wait]])).system[0, 0]
+    assert found == pytest.approx(integrate.quad(fails, -7, 7)[0], rel=1e-3)
