@@ -93,11 +93,11 @@ def _long_enough(histories: Histories, has_waveforms: bool) -> tuple[list[Histor
     in_long, usable = (int(lengths[lengths >= least].sum()) for least in (_LEAST_RUN, _LEAST_SHORT_RUN))
     is_short = in_long < max(LEAST_ROWS, has_waveforms * usable / 2)
     if usable < (_LEAST_SHORT_RUN if has_waveforms else LEAST_ROWS):
-        needed = "snapshots" if has_waveforms else f"rows of each asset, and {LEAST_ROWS} in all,"
+        needed = f"{_LEAST_SHORT_RUN} snapshots" if has_waveforms else f"{LEAST_ROWS} rows"
         raise InputError(
-            f"It takes at least {_LEAST_SHORT_RUN} {needed} of healthy running to learn what is normal. There are "
-            f"{lengths.sum()}, and at most {lengths.max(initial=0)} of one asset. Give a longer record, with all the "
-            "usual loads in it."
+            f"It takes at least {needed} of healthy running to learn what is normal, from assets with "
+            f"{_LEAST_SHORT_RUN} or more each. There are {lengths.sum()}, and at most {lengths.max(initial=0)} of "
+            "one asset. Give a longer record, with all the usual loads in it."
         )
     least = _LEAST_SHORT_RUN if is_short else _LEAST_RUN
     return [own for own in histories.assets if len(own.ages) >= least], is_short
