@@ -13,7 +13,7 @@ from wearwatch.arrays import Floats
 from wearwatch_trainer.inspection.increments import Increments, Process, log_chance_of_totals, unit_totals
 
 _LEAST_UNITS = 8
-_LEAST_GAIN = 3.5  # In log likelihood. Under 1 in 100 fleets with one gamma spread gain as much.
+_LEAST_GAIN = 3.5  # In log likelihood. About 1 in 100 fleets with one gamma spread gains as much.
 _LEAST_FACTOR, _MOST_SHARE = 1.5, 0.35
 _STARTS = ((0.2, 2.0), (0.05, 3.0))  # Shares and factors.
 _SPREADS = np.linspace(0.02, 1.0, 99)

@@ -56,7 +56,7 @@ def _speed_ups(spec: Spec, state: States, readings: Sequence[float], pasts: Sequ
         )
         yield (
             f"{part.name} went from {past.earlier_reading:g} to {readings[index]:g} in "
-            f"{time_span(tidy(watched), unit)}, far faster than forecast, and would so reach its limit in "
+            f"{time_span(tidy(watched), unit)}, far faster than forecast. At that pace it reaches its limit in "
             f"{time_span(tidy(left), unit)}. {effect}"
         )
 
