@@ -18,7 +18,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 OLDEST_PYTHON = (3, 11)
-# Also at the lower bounds: on x86-64 Linux, PyPI has older releases only as CUDA builds of several GB.
+# Its lower bound too. On x86-64 Linux, PyPI has older releases only as CUDA builds of several GB.
 TORCH = "torch==2.13.0"
 # The tests use only its payload classes, and its requirements would downgrade paho.
 SPARKPLUG = ["--no-deps", "pysparkplug>=0.6,<0.7"]

@@ -248,7 +248,9 @@ def test_remaining_life_is_learned_from_prepared_waveforms(cli, tmp_path, kind):
     assert not cli(
         "prepare", folder, *ORDERS_OPTION, "--ran-to-failure", "--out", tmp_path / "lives.csv"
     ).code
-    trained = cli("train", kind, tmp_path / "lives.csv", "--estimator", "trees", "--out", tmp_path / "m")
+    (tmp_path / "quick.toml").write_text("steps = 30")
+    quick = ("--settings", tmp_path / "quick.toml", "--estimator", "trees")
+    trained = cli("train", kind, tmp_path / "lives.csv", *quick, "--out", tmp_path / "m")
     assert not trained.code, trained.err
     healths = cli("predict", unseen, "--model", tmp_path / "m", "--json").json_lines
     assert [own["rul"]["p50"] for own in healths[-9::4]] == pytest.approx([8, 4, 0], abs=3.5)

@@ -11,6 +11,8 @@ from wearwatch.engine.rejections import Cause, Refusal
 from wearwatch.engine.state import AssetState
 
 _NEARLY_NEW = 0.1
+_LEAST_SAMPLES = 3  # With fewer, it may be their own times that were wrong.
+_CLOCK_ERROR_SECONDS = 90_000.0  # A wrong zone, or summer time.
 _BURST_SECONDS = 60.0  # Backfill comes faster than this, and a live stream goes on for longer.
 _PATIENCE_SECONDS = 600.0  # With nothing but old samples for so long, a clock is probably wrong.
 
@@ -26,6 +28,21 @@ def is_of_earlier_life(state: AssetState, ts: float | None, age: float | None) -
     # A replacement is often entered after the new part has begun to run.
     is_young = age is not None and age <= _NEARLY_NEW * (state.replaced_at or 0.0)
     return not is_young or ts < (state.closed_ts or -math.inf)
+
+
+def is_before_this_life(state: AssetState, ts: float | None) -> bool:
+    """For a sample with a higher age: of a life that ended before the asset was first heard of."""
+    order = state.order
+    if ts is None or order.last_ts is None or ts >= order.last_ts - _CLOCK_ERROR_SECONDS:
+        return False
+    return order.count >= _LEAST_SAMPLES and ts < (order.first_ts or ts)
+
+
+def refuse_before_this_life(state: AssetState, now: float | None) -> None:
+    """Unless nothing else has come for long. The age then goes on, and it is the clock that fell back."""
+    if now is None or not has_lasted(state, now, _PATIENCE_SECONDS):
+        raise Refusal(Cause.LATE, "The sample is dated before the first of the asset's present life.")
+    state.order.first_ts = None
 
 
 def has_lasted(state: AssetState, now: float | None, seconds: float = _BURST_SECONDS) -> bool:

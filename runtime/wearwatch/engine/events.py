@@ -10,6 +10,7 @@ from wearwatch.engine.mission_watch import with_handover
 from wearwatch.engine.state import Mission
 from wearwatch.errors import InputError
 from wearwatch.ingest.inputs import Event, EventType, Handover
+from wearwatch.ingest.times import parse_instant
 from wearwatch.messages import Alert, AlertKind
 
 _ALERTS_OF_ONE_LIFE = (AlertKind.ABORT, AlertKind.MAINTENANCE_DUE, AlertKind.DEGRADATION_SURGE)
@@ -60,6 +61,8 @@ def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) ->
         asset.start_life(event.ts)
         if last_sampled and asset.group.policy.sampling.age == "sent" and not asset.group.counts_age:
             state.order.old_life_from = max(_NEAR_THE_END * last_sampled, 2.0)
+    elif event.type in _WORK and is_own and _is_before_the_alert(asset, event):
+        pass  # The wear that raised the alert was measured after this work.
     elif event.type in _WORK and is_own:
         if AlertKind.ABORT in state.alerts.open:
             state.mission = None
@@ -75,6 +78,16 @@ def _act_on(asset: Asset, event: Event, age: float | None, now: float | None) ->
     elif event.type is EventType.MISSION_END:
         state.mission = None
     return changes
+
+
+def _is_before_the_alert(asset: Asset, event: Event) -> bool:
+    alert = asset.state.alerts.open.get(AlertKind.MAINTENANCE_DUE)
+    if alert is None or not asset.group.reads_sensors:
+        return False
+    raised = parse_instant(alert.raised_at) if alert.raised_at and asset.state.order.last_ts else None
+    if event.ts is not None and raised is not None:
+        return event.ts < min(raised, asset.state.order.last_ts or raised)
+    return bool(event.age and alert.evidence_age and event.age < alert.evidence_age)
 
 
 def _begin_anew(asset: Asset, now: float | None) -> list[Alert]:

@@ -40,13 +40,12 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
             type(item) is Sample
             and ordering.is_next(state.order, item)
             and not backfill.is_of_earlier_life(state, item.ts, item.age)
+            and not backfill.is_before_this_life(state, item.ts)
             and not (is_joining or (item.retained and state.replaced_at is not None))
         ):
             run = Run(asset, [position], [item])
             while queue and type(following := queue[0][1]) is Sample and following.age > item.age:
-                if backfill.is_of_earlier_life(state, following.ts, following.age) or (
-                    asset.meter and not asset.meter.runs(following.values)
-                ):
+                if not _goes_on(asset, item, following):
                     break
                 item = following
                 run.positions.append(queue.popleft()[0])
@@ -63,6 +62,14 @@ def next_run(asset: Asset, queue: Queue, batch: Batch) -> Run | None:
         except Exception as error:
             fail(asset, position, error, batch)
     return None
+
+
+def _goes_on(asset: Asset, last: Sample, following: Sample) -> bool:
+    """One whose time does not rise is judged against the state that the run leaves."""
+    if following.ts is not None and (last.ts is None or following.ts < last.ts):
+        return False
+    is_old = backfill.is_of_earlier_life(asset.state, following.ts, following.age)
+    return not is_old and (not asset.meter or asset.meter.runs(following.values))
 
 
 def _take_other(asset: Asset, position: int, item: Queued, queue: Queue, batch: Batch) -> None:
@@ -190,7 +197,13 @@ def _take_behind(asset: Asset, position: int, sample: Sample, queue: Queue, batc
     if sample.retained or ordering.is_repeat(state.order, sample):
         raise Refusal(Cause.REPEATED, f"The sample at age {sample.age:g} has counted already.")
     backfill.refuse_earlier_life(state, sample.ts, sample.age, batch)
-    if ordering.is_next(state.order, sample):  # Its life had been dated by a clock that was ahead.
+    if ordering.is_next(state.order, sample):
+        if backfill.is_before_this_life(state, sample.ts):
+            backfill.refuse_before_this_life(state, batch.now)
+            asset.flag(
+                "time",
+                f"The samples' times fell back to {format_instant(sample.ts or 0.0)}. Set the sender's clock.",
+            )
         queue.appendleft((position, sample))
         return
     backfill.refuse_if_before(state, sample.ts, state.order.last_ts, batch)

@@ -193,3 +193,21 @@ def test_samples_on_a_wrapping_counter_are_as_on_one_that_does_not(size, stated,
         assert wrapping.health("a").age == plain.health("a").age
     wrapping.process([Event("a", EventType.REPLACED), Sample("a", 7, {"left": 500.0})], NOW)
     assert wrapping.health("a").age == 7
+
+
+def test_higher_ages_from_a_month_ago_are_of_an_earlier_life_unless_they_go_on():
+    engine = gauge_engine()
+    engine.process(dated(160, range(150, 158)), NOW)
+    health, old = engine.health("a"), dated(400, range(158, 200), START - 30 * 86_400)
+    assert (engine.process(old[:-2], NOW).alerts, engine.health("a")) == ([], health)
+    alerts = engine.process(old[-2:], NOW + 600).alerts
+    assert engine.health("a").age == 199 and any("fell back" in own.message for own in alerts)
+
+
+@pytest.mark.parametrize("told", [{"age": 40}, {"ts": START + 600 * 40}])
+def test_a_repair_from_before_the_wear_leaves_its_alert(told):
+    engine = gauge_engine()
+    engine.process(dated(160, range(1, 158)), NOW)
+    health = engine.health("a")
+    assert not engine.process([Event("a", EventType.REPAIR, **told)], NOW).alerts
+    assert (engine.health("a"), health.advice.action) == (health, "maintain")
