@@ -46,6 +46,11 @@ class Record:
         ages = self.ages_of(Entry.FAILURE)
         return ages[ages > self.start]
 
+    @property
+    def is_one_life(self) -> bool:
+        """As in life data: nothing happened to it, but for a failure that ended it."""
+        return not len(self.ages) or (self.entries.tolist() == [Entry.FAILURE] and self.ages[0] == self.end)
+
 
 @dataclass(frozen=True)
 class EventLog:

@@ -158,3 +158,18 @@ def test_a_verdict_that_hangs_on_the_period_of_observation_gives_both(cli, share
     assert all(own in both["verdict"] for own in ("hangs on", "0.612", "1.23"))
     chosen = cli("fit", "events", log, *options, "--own-periods").json
     assert (chosen["ageing"], "own_periods" in chosen) == ("wear_out", False)
+
+
+@pytest.mark.parametrize(
+    ("rows", "asks_for_ends", "asks_for_survivors"),
+    [
+        ("a,10,failure|b,25,failure|c,30,end", False, False),
+        ("a,4,start|a,10,failure|b,25,failure|c,30,end", False, False),
+        ("a,10,failure|b,25,failure|c,30,failure", False, True),
+        ("a,10,failure|a,25,failure|c,30,end", True, False),
+        ("a,10,failure|a,20,end|b,25,failure|c,30,end", True, False),
+    ],
+)
+def test_only_a_log_of_repairs_is_asked_for_ends(log_of, rows, asks_for_ends, asks_for_survivors):
+    notes = " ".join(summarise(fit_models(log_of(f"unit,hours,event|{rows}|".replace("|", "\n")))).notes)
+    assert ("too high" in notes, "Every asset failed" in notes) == (asks_for_ends, asks_for_survivors)

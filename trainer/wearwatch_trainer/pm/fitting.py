@@ -268,7 +268,11 @@ def _candidate(name: str, estimation: Estimation, intervals: dict[str, Interval]
 
 def notes_about(log: EventLog, law: Estimation) -> list[str]:
     notes = []
-    if open_ended := sum(record.ends_at_failure for record in log.records):
+    open_ended = sum(record.ends_at_failure for record in log.records)
+    if all(record.is_one_life for record in log.records):
+        if {own.asset for own in log.records if len(own.ages)} == {own.asset for own in log.records}:
+            notes.append("Every asset failed. If others had not failed yet, add each with an 'end' row.")
+    elif open_ended:
         notes.append(
             f"{open_ended} of {len(log.records)} records have no 'end' row and stop at a failure. If the assets "
             "ran on, or others never failed, add 'end' rows: without them the failure rate comes out too high."
