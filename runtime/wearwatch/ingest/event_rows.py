@@ -13,6 +13,7 @@ from wearwatch.ingest.logs import groups
 from wearwatch.ingest.logs.assets import asset_column
 from wearwatch.ingest.logs.clocks import Clock, read_clock, read_entry_ages
 from wearwatch.ingest.logs.meanings import read_meanings
+from wearwatch.ingest.logs.placeholders import check_placeholders
 from wearwatch.ingest.logs.records import ONLY_ASSET, Entry, LogFile, LogLayout, Row
 from wearwatch.ingest.logs.repeats import Seen, counted_rows, doubled_rows, order_column
 from wearwatch.ingest.meters import unit_of
@@ -57,7 +58,10 @@ def read_log_file(path: Path, layout: LogLayout, seen: Seen | None = None) -> Lo
     ]
     rows = [row for row, counts in zip(rows, is_counted, strict=True) if counts]
     if rows:
-        rows = _in_full(table.kept(is_counted), rows, clock, layout, owner, used) + failures
+        counted, clock = table.kept(is_counted), clock._replace(when=clock.when[is_counted])
+        if clock.is_dated:
+            check_placeholders(counted, clock.column, clock.when, layout.zone)
+        rows = _in_full(counted, rows, clock, layout, owner, used) + failures
     others = [own for own in table.columns if own not in used and own != order]
     if rows and rows[0].asset == ONLY_ASSET and not owner:
         _check_only_asset(table, others, layout, notes)

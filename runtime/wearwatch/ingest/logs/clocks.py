@@ -10,6 +10,7 @@ from wearwatch.arrays import Floats
 from wearwatch.errors import InputError
 from wearwatch.ingest.cells import Cells
 from wearwatch.ingest.dates import LEAST_EPOCH
+from wearwatch.ingest.logs.placeholders import check_placeholders, unreadable_date
 from wearwatch.ingest.logs.records import Entry, LogLayout
 from wearwatch.ingest.meters import falls_of, meter_columns, unit_of
 from wearwatch.ingest.names import letters_of, name_key
@@ -103,6 +104,7 @@ def read_entry_ages(table: Table, clock: Clock, layout: LogLayout) -> tuple[str,
             if _holds_dates(table, column, is_named=True):
                 is_filled, starts = np.array(table.texts(column)) != "", np.full(len(table), np.nan)
                 starts[is_filled] = _dates(table.kept(is_filled), column, layout)
+                check_placeholders(table, column, starts, layout.zone, clock.when)
                 return column, starts
         elif table.holds_numbers(column):
             ages = table.numbers(column)
@@ -209,7 +211,9 @@ def _read(table: Table, column: str, layout: LogLayout) -> Clock:
 
 
 def _dates(table: Table, column: str, layout: LogLayout) -> Floats:
-    times = table.times(column, layout.date_order, layout.zone)
+    times = table.readable_times(column, layout.date_order, layout.zone)
+    if np.isnan(times).any():
+        raise unreadable_date(table, column, int(np.isnan(times).argmax()))
     for row in np.flatnonzero(times < LEAST_EPOCH).tolist():
         if is_number(cell := table.texts(column)[row]) and not re.fullmatch(r"19\d{6}", cell):
             raise table.bad_cell(

@@ -1,0 +1,48 @@
+"""Cells that pass for what they are not: placeholders for dates, dates for ages, and entry ages for nothing."""
+
+import pytest
+
+from tests.runtime.ingest.test_event_logs import read, told  # noqa: F401
+from tests.runtime.ingest.test_log_spellings import lines, lives
+from wearwatch.errors import InputError
+
+# ruff: noqa: F811
+DATED = "asset,date,event|a,{},start|a,2023-07-13,failure|b,2022-01-01,start|b,2024-02-20,end"
+
+
+@pytest.mark.parametrize(
+    "day",
+    [
+        *(
+            "1899-12-30",
+            "1900-01-01",
+            "01/01/1900",
+            "19000101",
+            "1904-01-01",
+            "1970-01-01T01:00:00",
+            "2000-01-01",
+        ),
+        *("0001-01-01", "1753-01-01", "0000-00-00", "2099-12-31", "9999-12-31", "31.12.9999"),
+    ],
+)
+def test_a_placeholder_is_refused_with_its_line(read, day):
+    with pytest.raises(InputError, match=r"line 2: .* placeholder .* Write the true date"):
+        read(lines(DATED.format(day)))
+
+
+def test_placeholders_are_refused_however_many_and_in_a_column_of_starts(read):
+    with pytest.raises(InputError, match=r"'installed' .* placeholder .*lines 2, 3"):
+        read(lines("asset,installed,date,event|a,1900-01-01,2023-07-13,failure|b,1900-01-01,2024-02-20,end"))
+
+
+def test_old_dates_that_may_be_true_are_read(read):
+    assert "line 2 are decades from the rest" in " ".join(read(lines(DATED.format("1970-01-03"))).notes)
+    early = "asset,date,event|a,1970-01-01,start|a,1970-01-11,failure|a,1970-01-31,end"
+    assert lives(read(lines(early))) == [(0, [(10, "FAILURE")], 30)]
+
+
+def test_work_that_is_not_done_needs_no_true_date(read):
+    text = (
+        "asset,date,event,status|a,2023-01-01,start,closed|a,2023-01-11,failure,closed|a,1900-01-01,pm,open"
+    )
+    assert lives(read(lines(text))) == [(0, [(10, "FAILURE")], 10)]
