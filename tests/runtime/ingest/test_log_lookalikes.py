@@ -46,3 +46,39 @@ def test_work_that_is_not_done_needs_no_true_date(read):
         "asset,date,event,status|a,2023-01-01,start,closed|a,2023-01-11,failure,closed|a,1900-01-01,pm,open"
     )
     assert lives(read(lines(text))) == [(0, [(10, "FAILURE")], 10)]
+
+
+NUMBERED = "asset,{},event|a,44562,start|a,44572,failure|a,44592,end"
+
+
+@pytest.mark.parametrize(
+    ("text", "layout"),
+    [
+        *((NUMBERED.format(name), {}) for name in ("Day", "days", "Time (d)")),
+        *((NUMBERED.format("time"), own) for own in ({"time_unit": "day"}, {"until": "2022-01-31"})),
+        ("asset,time,event|a,20220101,start|a,20220111,failure|a,20220131,end", {}),
+    ],
+)
+def test_numbers_that_are_plainly_dates_are_read_so(read, text, layout):
+    log = read(lines(text), **layout)
+    assert (log.is_dated, lives(log)) == (True, [(0, [(10, "FAILURE")], 30)])
+
+
+@pytest.mark.parametrize(("name", "layout"), [("time", {}), ("Time (UTC)", {}), ("t", {"age_column": "t"})])
+def test_numbers_that_may_be_dates_or_ages_are_refused(read, name, layout):
+    with pytest.raises(InputError, match=r"2022-01-11 to 2022-01-31.*--time-unit day"):
+        read(lines(NUMBERED.format(name)), **layout)
+
+
+@pytest.mark.parametrize(
+    ("text", "layout", "end"),
+    [
+        *((NUMBERED.format(name), {}, 44592) for name in ("hours", "km", "age", "hour", "Time (h)")),
+        (NUMBERED.format("time"), {"time_unit": "km"}, 44592),
+        (NUMBERED.format("time").replace("44562", "0"), {}, 44592),
+        ("asset,time,event|a,36000,failure|a,51000,end", {}, 51000),
+    ],
+)
+def test_ages_as_large_as_day_numbers_stay_ages(read, text, layout, end):
+    log = read(lines(text), **layout)
+    assert (log.is_dated, log.records[0].end) == (False, end)

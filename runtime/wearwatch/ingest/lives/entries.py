@@ -68,7 +68,9 @@ def read_logbook(rules: JoinRules, telemetry: Histories, notes: list[str]) -> Lo
 
 def on_clock_of(telemetry: Histories, layout: LogLayout) -> LogLayout:
     """A log with both dates and a meter goes by the one that the telemetry has."""
-    return replace(layout, by_date=telemetry.is_dated, time_unit=telemetry.time_unit)
+    return replace(
+        layout, by_date=telemetry.is_dated, by_age=not telemetry.is_dated, time_unit=telemetry.time_unit
+    )
 
 
 def notes_on_cover(logbook: Logbook, clocks: Sequence[Floats]) -> list[str]:

@@ -10,6 +10,7 @@ from wearwatch.arrays import Floats
 from wearwatch.errors import InputError
 from wearwatch.ingest.cells import Cells
 from wearwatch.ingest.dates import LEAST_EPOCH
+from wearwatch.ingest.logs.day_numbers import are_dates
 from wearwatch.ingest.logs.placeholders import check_placeholders, unreadable_date
 from wearwatch.ingest.logs.records import Entry, LogLayout
 from wearwatch.ingest.meters import falls_of, meter_columns, unit_of
@@ -51,7 +52,6 @@ _INSTALLED = re.compile(
     r"(date)?(of)?(install(ed|ation)?|commission(ed|ing)?|inservice|fitted|putinservice)(date|on|at|since)?"
 )
 _LEAST_DATE = 19_000_101  # As digits alone; seconds since 1970 are more still.
-_EPOCH_OF_2001 = 1e9
 
 
 class Clock(NamedTuple):
@@ -63,7 +63,9 @@ class Clock(NamedTuple):
 
 def read_clock(table: Table, layout: LogLayout, assets: list[str], entries: list[Entry]) -> Clock:
     if layout.age_column:
-        return _read(table, table.require(layout.age_column, _AGE_COLUMNS, layout.time_option), layout)
+        return _read(
+            table, table.require(layout.age_column, _AGE_COLUMNS, layout.time_option), layout, entries
+        )
     meter, dates = table.find(*_AGE_COLUMNS) or next(iter(meter_columns(table)), None), _date_columns(table)
     if meter is None and any(_ENTRY.fullmatch(letters_of(own)) for own in table.columns):
         exits = (
@@ -91,6 +93,7 @@ def read_clock(table: Table, layout: LogLayout, assets: list[str], entries: list
         table,
         column or next(iter(dates), None) or table.require(None, _AGE_COLUMNS, layout.time_option),
         layout,
+        entries,
     )
 
 
@@ -180,7 +183,7 @@ def _meter_or_dates(
         f"the log is read by '{used}' and not by '{other}'{why and ', as '}{why}. "
         f"Pass {layout.time_option} '{other}' to go by that."
     )
-    return _read(table, used, layout)._replace(passed_over=other)
+    return _read(table, used, layout, entries)._replace(passed_over=other)
 
 
 def _times_if_any(table: Table, column: str, layout: LogLayout) -> Floats | None:
@@ -191,7 +194,7 @@ def _times_if_any(table: Table, column: str, layout: LogLayout) -> Floats | None
         return None
 
 
-def _read(table: Table, column: str, layout: LogLayout) -> Clock:
+def _read(table: Table, column: str, layout: LogLayout, entries: list[Entry]) -> Clock:
     key = column_key(column)
     is_meter = key in _AGE_COLUMNS or column in meter_columns(table)
     if not is_meter and (
@@ -201,12 +204,8 @@ def _read(table: Table, column: str, layout: LogLayout) -> Clock:
     ):
         return Clock(column, _dates(table, column, layout), True)
     ages = table.numbers(column, required=True)
-    if key == "time" and ages.min() > _EPOCH_OF_2001:
+    if (not is_meter or key == "days") and are_dates(table, column, ages, entries, layout):
         return Clock(column, _dates(table, column, layout), True)
-    if not is_meter and are_serial_days(ages) and np.ptp(ages) < 0.25 * ages.min():
-        table.note(
-            f"column '{column}' is read as ages. If it holds a spreadsheet's day numbers, name it 'date'."
-        )
     return Clock(column, _not_negative(table, ages), False)
 
 

@@ -44,6 +44,7 @@ class LogLayout:
     time_option: str = "--age-column"
     zone: tzinfo = UTC  # Of times that name none.
     by_date: bool = False  # Go by a file's dates where it has any, even beside a meter.
+    by_age: bool = False  # Numbers under a vague heading are ages, as those of the telemetry are.
 
 
 @dataclass(frozen=True)
