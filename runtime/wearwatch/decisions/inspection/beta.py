@@ -55,7 +55,8 @@ def _continued_fraction(a: Floats, b: Floats, x: Floats) -> Floats:
             odd = even - (a + m) * (a + b + m) * scaled / (place + 1) * odd
         result[rows] = whole = odd[0] / odd[1]
         still = np.flatnonzero((np.abs(whole - last[0] / last[1]) > 1e-7 * whole) & (m < _MOST_TERMS))
-        a, b, x, rows, even, odd = (own.take(still, axis=-1) for own in (a, b, x, rows, even, odd))
+        a, b, x, even, odd = (own.take(still, axis=-1) for own in (a, b, x, even, odd))
+        rows = rows[still]
         even, odd = even / odd[1], odd / odd[1]  # Or they would underflow.
     return result
 

@@ -45,7 +45,7 @@ def _cautions(spec: Spec, state: States, readings: Sequence[float]) -> list[str]
 
 
 def _speed_ups(spec: Spec, state: States, readings: Sequence[float], pasts: Sequence[Past]) -> Iterator[str]:
-    for index in np.flatnonzero(sped_up(pasts) & ~failed_parts(spec, state)[0]):
+    for index in np.flatnonzero(sped_up(pasts) & ~failed_parts(spec, state)[0]).tolist():
         part, past, unit = spec.components[index], pasts[index], spec.time_unit
         wear, before, watched = state.wear[0, index], state.earlier_wear[0, index], state.watched[0, index]
         left = watched * (part.allowance - wear) / (wear - before)
