@@ -49,6 +49,10 @@ Form = Annotated[
 WhenColumn = Annotated[
     str | None, typer.Option("--age-column", help="The column of ages or dates. Default: by its name.")
 ]
+EntryColumn = Annotated[
+    str | None,
+    typer.Option("--entry-column", help="The column of the age from which each asset was watched."),
+]
 WholeAsset = Annotated[
     bool, typer.Option("--whole-asset", help="Count all failures together, and a new part as a PM.")
 ]
@@ -94,6 +98,7 @@ def fit_events(
     date_order: common.DateOrderOption = None,
     as_json: common.AsJson = False,
     own_periods: OwnPeriods = False,
+    entry_column: EntryColumn = None,
 ) -> None:
     """Fit a hazard to a log of failures and maintenance, and say whether PM can pay."""
     from wearwatch.cli.pm_tables import print_fit
@@ -101,8 +106,9 @@ def fit_events(
 
     columns = (asset_column, age_column, event_column, component_column)
     layout = LogLayout(
-        *columns, time_unit, date_order, parse_meanings(means or ()), since, until, whole_asset, own_periods
-    )
+        *columns, time_unit, date_order, parse_meanings(means or ()), since, until, whole_asset, own_periods,
+        entry_column=entry_column,
+    )  # fmt: skip
     log = _read_log(files, layout, component)
     with common.needs_extra():
         from wearwatch_trainer.pm.fitting import fit_models, summarise_components
@@ -143,6 +149,7 @@ def train_pm(
     until: Until = None,
     date_order: common.DateOrderOption = None,
     own_periods: OwnPeriods = False,
+    entry_column: EntryColumn = None,
 ) -> None:
     """Work out when preventive maintenance pays and how deep, and export that policy."""
     from dataclasses import asdict
@@ -152,8 +159,9 @@ def train_pm(
 
     columns = (asset_column, age_column, event_column, component_column)
     layout = LogLayout(
-        *columns, None, date_order, parse_meanings(means or ()), since, until, whole_asset, own_periods
-    )
+        *columns, None, date_order, parse_meanings(means or ()), since, until, whole_asset, own_periods,
+        entry_column=entry_column,
+    )  # fmt: skip
     if shape_spread and policy is PolicyChoice.EXACT:
         raise InputError("--shape-spread is for the Double DQN. Pass --policy both or ddqn with it.")
     with job.started():
@@ -220,6 +228,7 @@ def plan_pm(
     date_order: common.DateOrderOption = None,
     as_json: common.AsJson = False,
     own_periods: OwnPeriods = False,
+    entry_column: EntryColumn = None,
 ) -> None:
     """Say what to do now, when next, and what that saves. With --events, for every asset in the log."""
     from wearwatch.cli.pm_tables import plan_as_data, print_plan
@@ -231,8 +240,9 @@ def plan_pm(
         raise InputError("--age and --elapsed must be finite numbers.")
     columns = (asset_column, age_column, event_column, component_column)
     layout = LogLayout(
-        *columns, None, date_order, parse_meanings(means or ()), since, until, whole_asset, own_periods
-    )
+        *columns, None, date_order, parse_meanings(means or ()), since, until, whole_asset, own_periods,
+        entry_column=entry_column,
+    )  # fmt: skip
     if model and (spec or cost_ratio):
         raise InputError("A model has its own costs and hazard. Give --model or --spec, not both.")
     if model:

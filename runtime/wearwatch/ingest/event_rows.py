@@ -12,6 +12,7 @@ from wearwatch.ingest.histories import asset_names
 from wearwatch.ingest.logs import groups
 from wearwatch.ingest.logs.assets import asset_column
 from wearwatch.ingest.logs.clocks import Clock, read_clock, read_entry_ages
+from wearwatch.ingest.logs.late_entry import note_possible_entries
 from wearwatch.ingest.logs.meanings import read_meanings
 from wearwatch.ingest.logs.placeholders import check_placeholders
 from wearwatch.ingest.logs.records import ONLY_ASSET, Entry, LogFile, LogLayout, Row
@@ -84,14 +85,29 @@ def _in_full(
         elif column == table.find("count"):
             made = groups.as_failures(table, column, rows)
             used.add(column)
-    if any(row.entry is Entry.START for row in rows) or not (found := read_entry_ages(table, clock, layout)):
+    has_starts = any(row.entry is Entry.START for row in rows)
+    if has_starts and layout.entry_column:
+        raise InputError(
+            f"{table.path} has 'start' rows, which say what --entry-column would. Use one of the two."
+        )
+    if has_starts or not (found := read_entry_ages(table, clock, layout)):
+        if not has_starts and not clock.is_dated:
+            note_possible_entries(
+                table, [own for own in table.columns if own not in used], rows, clock.column
+            )
         return [row for own in made for row in own]
     column, starts = found
     used.add(column)
     meaning = (
         "the date when each asset was new" if clock.is_dated else "the age from which each asset was watched"
     )
-    table.note(f"column '{column}' is taken for {meaning}. If it is not, rename it.")
+    if not layout.entry_column:
+        table.note(f"column '{column}' is taken for {meaning}. If it is not, rename it.")
+    if not clock.is_dated and "install" in letters_of(column):
+        table.note(
+            f"if '{column}' is a machine's meter when a new part went in, give the part's own age instead: "
+            f"'{clock.column}' less that."
+        )
     entries = {row.entry for row in rows}
     if (
         clock.is_dated

@@ -82,3 +82,40 @@ def test_numbers_that_may_be_dates_or_ages_are_refused(read, name, layout):
 def test_ages_as_large_as_day_numbers_stay_ages(read, text, layout, end):
     log = read(lines(text), **layout)
     assert (log.is_dated, log.records[0].end) == (False, end)
+
+
+ENTERED = "unit,{},hours,event|a,4,10,failure|b,,30,end|c,7,20,end"
+LATE = [(4, [(10, "FAILURE")], 10), (0, [], 30), (7, [], 20)]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("Hours at Install", "install_hours", "Age when purchased", "Starting Hours", "Run hours at start"),
+        *("Meter reading at commissioning", "age at start of observation", "baseline_age"),
+    ],
+)
+def test_late_entry_is_known_by_many_names(read, name):
+    assert lives(read(lines(ENTERED.format(name)))) == LATE
+
+
+def test_a_column_that_may_be_the_entry_is_pointed_out_and_can_be_named(read):
+    text = lines(ENTERED.format("Prior hrs"))
+    assert "--entry-column 'Prior hrs'" in " ".join(read(text).notes)
+    assert lives(read(text, entry_column="Prior hrs")) == LATE
+    with pytest.raises(InputError, match="has 'start' rows"):
+        read(text + "d,,3,start\n", entry_column="Prior hrs")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *map(ENTERED.format, ("downtime_hours", "voltage", "purchase")),
+        ENTERED.format("Prior hrs").replace(",4,", ",11,"),
+        ENTERED.format("Prior hrs").replace("c,", "a,"),
+    ],
+)
+def test_other_columns_are_not_taken_for_the_entry(read, text):
+    log = read(lines(text))
+    assert not any(record.start for record in log.records)
+    assert "--entry-column" not in " ".join(log.notes)

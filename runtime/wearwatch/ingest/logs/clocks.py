@@ -11,6 +11,7 @@ from wearwatch.errors import InputError
 from wearwatch.ingest.cells import Cells
 from wearwatch.ingest.dates import LEAST_EPOCH
 from wearwatch.ingest.logs.day_numbers import are_dates
+from wearwatch.ingest.logs.late_entry import ENTRY, EXIT, entry_ages, holds_ages
 from wearwatch.ingest.logs.placeholders import check_placeholders, unreadable_date
 from wearwatch.ingest.logs.records import Entry, LogLayout
 from wearwatch.ingest.meters import falls_of, meter_columns, unit_of
@@ -39,15 +40,6 @@ _AGE_COLUMNS = (
 _DATE_COLUMNS = ("ts", "timestamp", "datetime", "date")
 _OTHER_COLUMNS = ("time", "hour", "day", "week", "month")
 _NAMED_AS_DATE = re.compile(r"(^|_)(dt|ts)($|_)|(?<!up)date|datum|stamp")
-_AMOUNT = "(age|time|hours?|hrs|h|days|weeks|months|years|cycles|km|miles|meter)"
-_ENTERED = (
-    "(entry|enter|entered|start|begin|initial|(left)?trunc(ation|ated)?|(late|delayed)entry|first(seen)?)"
-)
-_ENTRY = re.compile(
-    rf"({_AMOUNT}(at|of|on)?)?(obs|observation|study|monitoring|watch|record)?{_ENTERED}(at)?{_AMOUNT}*"
-    rf"|{_AMOUNT}?(observed|watched|monitored|recorded)?(from|since){_AMOUNT}?|tstart|t0"
-)
-_EXIT = re.compile(rf"({_AMOUNT}at)?(exit|stop|end|final|to|until){_AMOUNT}*|tstop|t1")
 _INSTALLED = re.compile(
     r"(date)?(of)?(install(ed|ation)?|commission(ed|ing)?|inservice|fitted|putinservice)(date|on|at|since)?"
 )
@@ -67,10 +59,8 @@ def read_clock(table: Table, layout: LogLayout, assets: list[str], entries: list
             table, table.require(layout.age_column, _AGE_COLUMNS, layout.time_option), layout, entries
         )
     meter, dates = table.find(*_AGE_COLUMNS) or next(iter(meter_columns(table)), None), _date_columns(table)
-    if meter is None and any(_ENTRY.fullmatch(letters_of(own)) for own in table.columns):
-        exits = (
-            own for own in table.columns if _EXIT.fullmatch(letters_of(own)) and table.holds_numbers(own)
-        )
+    if meter is None and any(ENTRY.fullmatch(letters_of(own)) for own in table.columns):
+        exits = (own for own in table.columns if EXIT.fullmatch(letters_of(own)) and table.holds_numbers(own))
         meter = next((own for own in exits if own not in dates), None)
     if meter and len(dates) == 1 and not _is_fixed(table, dates[0]):
         # Plain `hours` may be those of the job.
@@ -99,31 +89,21 @@ def read_clock(table: Table, layout: LogLayout, assets: list[str], entries: list
 
 def read_entry_ages(table: Table, clock: Clock, layout: LogLayout) -> tuple[str, Floats] | None:
     """A column of the ages from which the assets were watched or, beside dates, of the dates when they were new."""
-    pattern = _INSTALLED if clock.is_dated else _ENTRY
-    for column in table.columns:
-        if column == clock.column or not pattern.fullmatch(letters_of(column)):
-            continue
-        if clock.is_dated:
-            if _holds_dates(table, column, is_named=True):
-                is_filled, starts = np.array(table.texts(column)) != "", np.full(len(table), np.nan)
+    chosen = table.choose(layout.entry_column, (), "--entry-column")
+    if chosen == clock.column:
+        raise InputError(f"--entry-column: '{chosen}' says when each event happened. Name another column.")
+    pattern = _INSTALLED if clock.is_dated else ENTRY
+    named = [own for own in table.columns if own != clock.column and pattern.fullmatch(letters_of(own))]
+    for column in [chosen] if chosen else named:
+        if not clock.is_dated:
+            if chosen or holds_ages(table, column):
+                return column, _not_negative(table, entry_ages(table, column, clock.column))
+        elif chosen or _holds_dates(table, column, is_named=True):
+            is_filled, starts = np.array(table.texts(column)) != "", np.full(len(table), np.nan)
+            if is_filled.any():
                 starts[is_filled] = _dates(table.kept(is_filled), column, layout)
-                check_placeholders(table, column, starts, layout.zone, clock.when)
-                return column, starts
-        elif table.holds_numbers(column):
-            ages = table.numbers(column)
-            if len(ages) > 2 and (np.diff(np.sort(ages)) == 1).all():
-                continue  # It numbers the entries.
-            for row in np.flatnonzero(np.isnan(ages)).tolist():
-                if table.texts(column)[row] not in ("", "-"):
-                    raise table.bad_cell(
-                        column, row, "must be a number, or blank for an asset watched from new"
-                    )
-            own, usual = unit_of(column), unit_of(clock.column)
-            if (factor := conversion_factor(own, usual) if own and usual else 1.0) is None:
-                raise InputError(
-                    f"{table.path}: '{column}' and '{clock.column}' count in different units. Use one."
-                )
-            return column, _not_negative(table, ages * factor)
+            check_placeholders(table, column, starts, layout.zone, clock.when)
+            return column, starts
     return None
 
 

@@ -45,6 +45,7 @@ class LogLayout:
     zone: tzinfo = UTC  # Of times that name none.
     by_date: bool = False  # Go by a file's dates where it has any, even beside a meter.
     by_age: bool = False  # Numbers under a vague heading are ages, as those of the telemetry are.
+    entry_column: str | None = None  # Of the ages from which assets were watched, or the dates when new.
 
 
 @dataclass(frozen=True)
