@@ -11,11 +11,11 @@ import numpy as np
 
 from wearwatch.arrays import Bools, Floats
 from wearwatch.errors import InputError
-from wearwatch.ingest.event_logs import stated_instant
 from wearwatch.ingest.histories import Histories, History, Layout, read_histories
 from wearwatch.ingest.lives.entries import Logbook, chosen_components, concerns, notes_on_cover, read_logbook
 from wearwatch.ingest.lives.rules import JoinRules
 from wearwatch.ingest.lives.visits import Visit, Watch, notes_on, visits_of
+from wearwatch.ingest.logs.dated import stated_instant
 from wearwatch.ingest.running import running_rule
 from wearwatch.ingest.tables import column_key
 from wearwatch.units import DAY
