@@ -7,6 +7,7 @@ from typing import Any
 from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest import payloads
 from wearwatch.ingest.inputs import Event, EventType, Handover, Segment
+from wearwatch.ingest.stamps import instants_in
 from wearwatch.limits import MAX_NOTE_LENGTH
 
 _MAX_PARTS = 1_000
@@ -20,11 +21,12 @@ def parse_event(asset: str, payload: bytes, *, retained: bool = False, zone: tzi
         raise InputError(f"The event has no 'type'. Send {_EVENT_EXAMPLE}.")
     restoration = payloads.amount(fields, "restoration")
     segments = _segments(fields.get("segments")) if event_type is EventType.MISSION_START else ()
+    ts = payloads.instant(fields.get("ts", fields.get("timestamp")), zone)
     event = Event(
         asset,
         event_type,
         age=payloads.amount(fields, "age" if fields.get("age") is not None else "cycle"),
-        ts=payloads.instant(fields.get("ts", fields.get("timestamp")), zone),
+        ts=next(iter(instants_in(fields.items(), zone).values()), None) if ts is None else ts,
         id=payloads.name(fields, "id"),
         mission=payloads.name(fields, "mission"),
         length=_mission_length(payloads.amount(fields, "length"), segments),

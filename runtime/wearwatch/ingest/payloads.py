@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from contextlib import suppress
 from datetime import datetime, tzinfo
 from enum import StrEnum
@@ -17,6 +18,12 @@ from wearwatch.limits import MAX_NAME_LENGTH, MAX_NESTING, MAX_PAYLOAD_BYTES
 Choice = TypeVar("Choice", bound=StrEnum)
 ZonedTime = Annotated[datetime, msgspec.Meta(tz=True)]
 MAX_AMOUNT = 1e15  # Far past any real age, and small enough for float32 arithmetic to stay finite.
+# Where the clocks of databases, .NET, Windows, OLE and NTP begin.
+_UNSET_DATE = re.compile(
+    r"\s*(\d\d?[/.-]\d\d?[/.-])?(000[01]|1601|1899|1900)(?![\d.,])([ T/-]|(?<=[/.-]....)$)|.?/Date\(-\d{13}"
+)
+_UNSET_COUNTS = (-62_135_596_800, -11_644_473_600, -2_209_161_600, -2_208_988_800)
+_COMPACT_TIME = re.compile(r"((?:19|20)\d{6})(\d{6})(\d{3})?")  # As a count it would lie after the year 2500.
 
 
 def check_size(payload: bytes) -> None:
@@ -121,7 +128,14 @@ def choice(members: dict[str, Any], key: str, choices: type[Choice]) -> Choice |
 
 
 def _seconds(value: object, zone: tzinfo) -> float | None:
+    if (count := number(value)) < 0:
+        is_unset = any(abs(count / per - own) <= 86_400 for own in _UNSET_COUNTS for per in (1, 1e3, 1e6))
+        return 0.0 if is_unset else None
+    if count > 1e13 and (digits := _COMPACT_TIME.fullmatch(str(value).strip().removesuffix(".0"))):
+        return parse_instant(f"{digits[1]}T{digits[2]}.{digits[3] or 0}", zone)
     if isinstance(value, str):
+        if _UNSET_DATE.match(value):
+            return 0.0  # As any other clock that was never set.
         with suppress(ValueError, msgspec.ValidationError):  # As the documented layout's decoder rounds it.
             seconds: float = msgspec.convert(value, ZonedTime).timestamp()
             return seconds if EARLIEST < seconds < LATEST else None

@@ -19,6 +19,9 @@ class Flag(IntEnum):
     STATUS = auto()  # The same, unless it is the machine's or an alarm's.
     VALID = auto()
     INVALID = auto()
+    GOOD = auto()  # The same two, unless they count parts.
+    BAD = auto()
+    ERROR = auto()  # Why a reading failed, unless it is the machine's fault or a controller's deviation.
 
 
 _NAMES = {
@@ -26,10 +29,23 @@ _NAMES = {
     Flag.Q: "q",
     Flag.STATUS_CODE: r"(opc)?(ua)?statuscodes?|(opc|ua|opcua)status",
     Flag.STATUS: "status",
-    Flag.VALID: r"(is)?(good|valid)",
-    Flag.INVALID: r"(is)?(bad|invalid|questionable|stale|substituted)",
+    Flag.VALID: r"(is|data)?valid|isgood",
+    Flag.INVALID: r"(is)?(invalid|questionable|stale|substituted)|isbad",
+    Flag.GOOD: "good",
+    Flag.BAD: "bad",
+    Flag.ERROR: r"(read)?err(ors?)?(msg|message|text)?|exception",
 }
-_OF_ONE_SENSOR = re.compile(r"(.+?)(?:[._/ -]?(quality|status_?code|status)|[._/](q|valid))")
+_OF_ONE_SENSOR = re.compile(r"(.+?)(?:[._/ -]?(quality|status_?code|status)|[._/](q|valid|err(?:or)?))")
+# After these, `_q` is a flow or a quadrature axis.
+_HAS_A_Q = re.compile(
+    r"(.*[._/ -])?((pump|fan|motor|valve|blower|compressor|current|voltage)[_ -]?\d*|[iuv])"
+)
+# Words for a failure to read, as against "fault" or "shutdown", which may be the machine's own state.
+_NOT_READ = re.compile(
+    r"(comm(s|unications?)?|conn(ection)?|link|read|sensor|io)(fail|err|fault|los[st]|down|refused)|time(d)?out"
+    r"|disconnected|notconnected|offline|unreachable|no(data|response|signal|comm|connection)|^stale|^invalid(data)?$"
+)
+_NO_ERROR = re.compile(r"no(ne|err(or)?)?|null|nil|na|false|success|")
 _CODE_KEYS = ("code", "symbol", "validity")
 _GOOD_WORDS = re.compile(r"good.*|ok(ay)?|true|valid|normal|high|excellent|g|yes")
 _HEX_CODE = re.compile(r"(?:^|\()0x([0-9a-f]{1,8})\)?$")  # Telegraf writes "OK (0x0)".
@@ -43,6 +59,12 @@ def flag_named(key: str) -> Flag | None:
     return _flag_named(key) if len(key) < 24 else None
 
 
+def is_flag(key: str, value: object) -> bool:
+    """A number under "error" is a reading."""
+    flag = flag_named(key)
+    return flag is not None and not (flag is Flag.ERROR and type(value) in (int, float))
+
+
 @lru_cache(maxsize=4_096)
 def _flag_named(key: str) -> Flag | None:
     word = re.sub(r"[\s._-]", "", key)
@@ -54,7 +76,9 @@ def flag_of_sensor(key: str) -> tuple[str, Flag] | None:
     """For a name such as `s2_quality`."""
     match = _OF_ONE_SENSOR.fullmatch(key)
     flag = match and flag_named(match[2] or match[3])
-    return (match[1], flag) if match and flag else None
+    if not (match and flag) or (flag is Flag.Q and key.endswith("_q") and _HAS_A_Q.fullmatch(match[1])):
+        return None
+    return match[1], flag
 
 
 def is_code(members: Collection[str]) -> bool:
@@ -85,6 +109,7 @@ class Qualities:
             members = payloads.fields(value, "")
             value = next((members[key] for key in _CODE_KEYS if members.get(key) is not None), None)
             flag = Flag.STATUS_CODE if flag is Flag.STATUS or "symbol" in members else flag
+            value = members.get("message", value) if flag is Flag.ERROR else value
         verdict = self._known_verdict if isinstance(value, int) else self._verdict
         return verdict(flag, value, is_sure, is_own)
 
@@ -93,10 +118,13 @@ class Qualities:
         if not word:
             return None
         code = int(word) if re.fullmatch(r"-?[0-9]{1,12}", word) else None
-        if flag in (Flag.VALID, Flag.INVALID):
+        if flag is Flag.ERROR:
+            return False if _tells_of_error(word, is_sure and is_own) else None
+        if flag in (Flag.VALID, Flag.INVALID, Flag.GOOD, Flag.BAD):
+            is_sure |= flag in (Flag.VALID, Flag.INVALID)
             said = {"true": True, "yes": True, "false": False, "no": False}.get(word)
             said = bool(code) if is_sure and code in (0, 1) else said
-            return None if said is None else said == (flag is Flag.VALID)
+            return None if said is None else said == (flag in (Flag.VALID, Flag.GOOD))
         if self._listed and word in self._listed:
             return True
         if hexadecimal := _HEX_CODE.search(word):
@@ -104,7 +132,16 @@ class Qualities:
             if word.endswith(")"):
                 return code < _UA_UNCERTAIN
         if code is not None:
-            return self._by_code(flag, code, is_sure)
+            return self._by_code(
+                Flag.QUALITY if flag is Flag.Q and is_own and not code else flag, code, is_sure
+            )
+        if (
+            flag in (Flag.Q, Flag.QUALITY)
+            and is_own
+            and not is_sure
+            and parse_cell(word)[1] in (Kind.NUMBER, Kind.MISSING)
+        ):
+            return None
         if isinstance(value, bool) and not is_sure and flag is not Flag.QUALITY and flag is not Flag.Q:
             return None
         return self._by_word(flag, word, is_own)
@@ -130,10 +167,21 @@ class Qualities:
         if kind is Kind.NUMBER:
             return False if is_own and flag is not Flag.STATUS else None
         if flag is Flag.STATUS or (flag is Flag.STATUS_CODE and not is_own):
-            return False if is_own and kind is Kind.FAULT else is_good or None
+            return False if (is_own and kind is Kind.FAULT) or _tells_of_error(word) else is_good or None
         if flag is Flag.Q and not is_own and kind is Kind.MISSING:
             return None
         return is_good and not (self._listed and flag is not Flag.STATUS_CODE)
+
+
+def _tells_of_error(word: str, is_of_value: bool = False) -> bool:
+    """Beside a single value any words do, and elsewhere only those for a failure to read."""
+    letters = re.sub(r"[\W_]", "", word)
+    if not is_of_value:
+        return _NOT_READ.search(letters) is not None
+    is_fine = (
+        _NO_ERROR.fullmatch(letters) or _GOOD_WORDS.fullmatch(letters) or parse_cell(word)[1] is Kind.NUMBER
+    )
+    return word == "true" or not is_fine
 
 
 def _word(value: object) -> str:

@@ -8,6 +8,7 @@ from wearwatch.errors import InputError
 from wearwatch.ingest.formats.nested import CONTAINERS, ENVELOPE, OWN_CONTAINERS, Path
 from wearwatch.ingest.quality_flags import Flag, Qualities, flag_named, flag_of_sensor
 from wearwatch.ingest.readings import AGE, TS, InputConfig, Names
+from wearwatch.ingest.stamps import may_mark, time_rank
 from wearwatch.limits import MAX_NAME_LENGTH
 
 _LAYOUTS_REMEMBERED, _LARGEST_REMEMBERED = 256, 200
@@ -21,6 +22,7 @@ _ABOUT_SENSORS = frozenset(
 )
 _HEADERS = frozenset((ENVELOPE, "meta", "metadata", "header"))
 _HOLDERS = OWN_CONTAINERS | {"data", "d", "payload", "telemetry", "metrics"}
+_MAY_BE_SENSORS = (Flag.Q, Flag.STATUS, Flag.ERROR)
 _REMARKS = ("datatype", "type", "unit", "units", "description")
 
 
@@ -74,10 +76,22 @@ class Namer:
         values = [sent.pop(path) for path in self._places_of(sent).get(TS, ())]
         return next((own for own in values if own is not None), None)
 
+    def about_time(self, sent: dict[Path, Any]) -> dict[str, Path]:
+        """What may date the whole sample, beside `ts`. Not what dates a small group, such as a battery."""
+        found: dict[str, Path] = {}
+        paths = [own for own in sent if _may_date(own[-1])]
+        sizes = Counter(own[:-1] for own in sent) if paths else Counter()
+        for path in sorted(paths, key=len):
+            groups, spellings = _groups(("", *path)), (path[-1], _dotted(path))
+            is_whole = not groups or (2 * sizes[path[:-1]] > len(sent) and not any(map(_is_about, groups)))
+            if is_whole and self._names.ours(path[-1]) != TS and not any(map(self._names.mapped, spellings)):
+                found.setdefault(path[-1], path)
+        return found
+
     def plain(self, name: str) -> str | None:
         """What a number under "values" is called. None where it may be more than a reading."""
         folded = name.strip().casefold()
-        if len(name) > MAX_NAME_LENGTH or flag_named(folded) or flag_of_sensor(folded):
+        if len(name) > MAX_NAME_LENGTH or flag_named(folded) or flag_of_sensor(folded) or _may_date(folded):
             return None
         (ours,) = self._places((("", "values", folded),))
         return None if ours in (AGE, TS) or len(ours) > MAX_NAME_LENGTH else ours
@@ -92,9 +106,16 @@ class Namer:
         by_name: dict[str, list[Path]] = defaultdict(list)
         for path in paths:
             by_name[path[-1]].append(path)
-            if not flag_named(path[-1]) and self._names.ours(path[-1]) != TS:
+            if flag_named(path[-1]) in (None, Flag.ERROR) and self._names.ours(path[-1]) != TS:
                 for depth in range(len(path)):
                     under[path[:depth]].append(path)
+        has_many_q = (
+            sum(
+                path[-1].endswith(("_q", ".q", "/q")) and (*path[:-1], path[-1][:-2]) in known
+                for path in paths
+            )
+            > 2
+        )
         for path in paths:
             parent, name = path[:-1], path[-1]
             if self._names.mapped(name):
@@ -109,7 +130,8 @@ class Namer:
                 judged = [own for own in by_name[name] if own != path]
                 judges += [_Judge(path, flag, True, True, judged)] * bool(judged)
             elif (of := flag_of_sensor(name)) and (sensor := (*parent, of[0])) in known:
-                judges.append(_Judge(path, of[1], of[1] not in (Flag.Q, Flag.STATUS), True, [sensor]))
+                flag = Flag.QUALITY if of[1] is Flag.Q and has_many_q else of[1]
+                judges.append(_Judge(path, flag, of[1] not in _MAY_BE_SENSORS, True, [sensor]))
         return judges
 
     def _places(self, paths: tuple[Path, ...]) -> dict[str, list[Path]]:
@@ -153,12 +175,17 @@ class Namer:
         return places
 
 
+@lru_cache(maxsize=4_096)
+def _may_date(name: str) -> bool:
+    return time_rank(name) is not None or may_mark(name)
+
+
 def _is_contained(path: Path) -> bool:
     return len(path) > 1 and path[0] in OWN_CONTAINERS
 
 
 def _is_about(group: str) -> bool:
-    return group in _ABOUT_SENSORS or flag_named(group) is not None
+    return group in _ABOUT_SENSORS or flag_named(group) not in (None, Flag.ERROR)
 
 
 def _groups(path: Path) -> Path:

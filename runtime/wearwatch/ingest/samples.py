@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 from wearwatch.errors import InputError, excerpt
-from wearwatch.ingest import payloads
+from wearwatch.ingest import payloads, stamps
 from wearwatch.ingest.formats import frames_in
 from wearwatch.ingest.formats.frame import Extent, Format, Frame, check_count
 from wearwatch.ingest.formats.key_frames import KeyFrames
@@ -15,10 +15,11 @@ from wearwatch.ingest.formats.nested import Leaf, Path, Walker
 from wearwatch.ingest.formats.plain import EXAMPLE
 from wearwatch.ingest.formats.single import single_value
 from wearwatch.ingest.inputs import Sample
+from wearwatch.ingest.keepers import Senders
 from wearwatch.ingest.quality_flags import Qualities
 from wearwatch.ingest.reading_names import Namer
 from wearwatch.ingest.readings import AGE, TS, InputConfig, Names, Readings, Tag, joined
-from wearwatch.ingest.senders import Senders, SharedTopicError, asset_in, refuse_shared
+from wearwatch.ingest.senders import SharedTopicError, asset_in, refuse_shared
 from wearwatch.ingest.short_cut import ShortCut
 from wearwatch.ingest.waveforms.payloads import waveforms_in
 from wearwatch.limits import (
@@ -44,6 +45,7 @@ class SampleReader:
         is_remapped = any(map(Names(config).mapped, (AGE, TS, "values")))
         self._is_plain = not (config.path or config.on_change or is_remapped or self._asset_key in (AGE, TS))
         self._short_cut = ShortCut(self._plain_name).read
+        self._counters = stamps.Counters()
 
     def read(
         self, asset: str, payload: bytes, *, retained: bool = False, now: float = 0.0
@@ -68,7 +70,9 @@ class SampleReader:
             leaves = self._walker.one(name, frame.members["value"])
             scans: list[_Scan] = [({own.path: own.value}, own.ts) for own in leaves]
         else:
-            scans = self._scans(frame, self._walker.leaves(frame.members))
+            scans = self._scans(asset, frame, self._walker.leaves(frame.members), now)
+        if not scans:
+            raise InputError(stamps.NOT_DATED)
         values = [(own, ts) for sent, ts in scans for own in sent.values()]
         if len(values) != 1:
             raise InputError(f"Expected one value such as 641.8, not {excerpt(frame.members)}.")
@@ -87,7 +91,7 @@ class SampleReader:
             for own in tags
             for leaf in self._walker.one(payloads.text(own.name).casefold(), own.value, own.ts)
         ]
-        scans = [(self._namer.named(sent), at) for sent, at in self._scans(Frame({}, ts), leaves)]
+        scans = [(self._namer.named(sent), at) for sent, at in self._scans(asset, Frame({}, ts), leaves)]
         found = (self._input(asset, scan, False, on_change=True, source=source) for scan in scans)
         return [own for own in found if isinstance(own, Readings)]
 
@@ -95,28 +99,32 @@ class SampleReader:
         self, asset: str, frames: list[Frame], *, retained: bool = False, now: float = 0.0
     ) -> list[Sample | Readings]:
         check_count(len(frames))
+        self.senders.begin_message()
         taken: list[tuple[str, _Named, bool]] = []
         pieces: dict[tuple[str, bool], list[_Scan]] = defaultdict(list)
         aged: dict[tuple[str, float | None], tuple[Frame, dict[str, Any]]] = {}
-        count = 0
+        count, is_any_dated = 0, not frames
         for frame in frames:
             named_asset = asset_in(frame.labels, self._asset_key)
             own, leaves = named_asset or asset, self._walker.leaves(frame.members)
             if named_asset:
                 leaves = [leaf for leaf in leaves if leaf.path[-1] != self._asset_leaf]
-            for scan in self._scans(frame, leaves):
+            for scan in self._scans(own, frame, leaves, now):
+                is_any_dated = True
                 scan, on_change = self._completed(own, frame, scan)
                 if (count := count + len(scan[0])) > MAX_READINGS_PER_MESSAGE:
                     raise _too_many(MAX_READINGS_PER_MESSAGE, "readings")
                 sent = self._namer.named(scan[0])
                 if not named_asset and (reading := _telling_reading(sent, on_change)):
-                    self.senders.check(own, reading, frame.labels, now)
+                    self.senders.check(own, reading, frame, list(scan[0]), sent, now)
                 if frame.extent is Extent.WHOLE:
                     taken.append((own, (sent, scan[1]), on_change))
                     continue
                 if sent.get(AGE) is not None:
                     refuse_shared(aged.setdefault((own, scan[1]), (frame, sent)), (frame, sent))
                 pieces[own, on_change].append(scan)
+        if not is_any_dated:
+            raise InputError(stamps.NOT_DATED)
         for (own, on_change), parts in pieces.items():
             taken += [
                 (own, (self._namer.named(sent), ts), on_change)
@@ -124,6 +132,11 @@ class SampleReader:
             ]
         if len(taken) > MAX_SAMPLES_PER_MESSAGE:
             raise _too_many(MAX_SAMPLES_PER_MESSAGE, "samples")
+        if taken and all(_is_all_bad(scan[0]) and not on_change for _, scan, on_change in taken):
+            raise InputError(
+                "The 'age' and every reading are flagged as of bad quality, or are null. "
+                "Check the gateway's link to the machine."
+            )
         inputs = (self._input(own, scan, retained, on_change=on_change) for own, scan, on_change in taken)
         return [own for own in inputs if own]
 
@@ -131,9 +144,13 @@ class SampleReader:
         is_key = self._asset_key and name.strip().casefold() == self._asset_leaf
         return None if is_key else self._namer.plain(name)
 
-    def _scans(self, frame: Frame, leaves: list[Leaf]) -> list[_Scan]:
-        """One for each time that a listed reading comes again, with all that is not listed."""
+    def _scans(self, asset: str, frame: Frame, leaves: list[Leaf], now: float = 0.0) -> list[_Scan]:
+        """One for each time that a listed reading comes again, with all that is not listed.
+
+        Those marked as historical are left out unless they tell their time.
+        """
         outer = {own.path: own.value for own in leaves if not own.is_listed}
+        other_times, is_stored = self._take_stamps(asset, outer)
         latest = max((own.ts for own in leaves if own.ts is not None), default=None)
         tags = [own for own in leaves if own.is_listed]
         found: list[_Scan] = [({own.path: own.value for own in tags}, None)]
@@ -153,8 +170,27 @@ class SampleReader:
             stated = frame.ts if stated is None else stated
             if len(found) == 1 or ts is None:
                 ts = latest if stated is None else stated
-            scans.append((own, ts))
+            if is_stored:
+                ts = stamps.time_of_stored([ts, *other_times], now)
+            elif ts is None and other_times:
+                ts = other_times[0]
+            if ts is not None or not is_stored:
+                scans.append((own, ts))
         return scans
+
+    def _take_stamps(self, asset: str, sent: dict[Path, Any]) -> tuple[list[float], bool]:
+        """The times under other keys than `ts`, and whether the sample is marked as historical."""
+        paths = self._namer.about_time(sent)
+        if not paths or len(sent) == 1:
+            return [], False
+        told = [(key, sent[path]) for key, path in paths.items()]
+        times = stamps.instants_in(
+            ((key, own) for key, own in told if not self._counters.is_one((asset, key), own)), self._zone
+        )
+        marks = [key for key, own in told if stamps.marks_as_stored(key, own)]
+        for key in (*times, *marks):
+            del sent[paths[key]]
+        return list(times.values()), bool(marks)
 
     def _completed(self, asset: str, frame: Frame, scan: _Scan) -> tuple[_Scan, bool]:
         """With the readings that a delta frame leaves out, and whether it still holds only changes."""
@@ -194,6 +230,12 @@ def _telling_reading(sent: dict[str, Any], on_change: bool) -> str | None:
         return AGE
     measured = (name for name, own in sent.items() if name != AGE and not math.isnan(payloads.number(own)))
     return min(measured, default=None)
+
+
+def _is_all_bad(sent: dict[str, Any]) -> bool:
+    if AGE not in sent or sent[AGE] is not None:
+        return False
+    return all(math.isnan(payloads.reading(own)) for own in sent.values()) and not waveforms_in(sent)
 
 
 def _shortened(series: str) -> str:

@@ -11,10 +11,11 @@ import msgspec
 from wearwatch.ingest import payloads
 from wearwatch.ingest.inputs import Sample
 from wearwatch.ingest.readings import Readings
-from wearwatch.ingest.times import EARLIEST, LATEST, from_epoch
+from wearwatch.ingest.times import from_epoch
 from wearwatch.limits import MAX_PAYLOAD_BYTES, MAX_READINGS_PER_SAMPLE, MAX_SAMPLES_PER_MESSAGE
 
 _NAMES_REMEMBERED = 50_000
+_LATEST_USUAL = 1e10  # A larger count may be the digits of a date.
 
 
 def _decoder(reading: Any) -> Callable[[bytes], Any]:
@@ -59,7 +60,7 @@ class ShortCut:
                 return None
             if ts is not None:
                 ts = ts.timestamp() if type(ts) is datetime else from_epoch(ts)
-                if ts is None or not EARLIEST < ts < LATEST:
+                if ts is None or not 0 <= ts < _LATEST_USUAL:
                     return None
             samples.append(Sample(asset, own.age, values, ts, retained))
         return samples

@@ -9,7 +9,8 @@ from msgspec.structs import replace
 
 from wearwatch.errors import InputError, excerpt
 from wearwatch.ingest import payloads
-from wearwatch.ingest.quality_flags import Qualities, flag_named, is_code
+from wearwatch.ingest.quality_flags import Qualities, flag_named, is_code, is_flag
+from wearwatch.ingest.stamps import instants_in
 from wearwatch.ingest.waveforms.payloads import is_waveform
 from wearwatch.limits import MAX_NAME_LENGTH
 
@@ -144,7 +145,7 @@ class Walker:
         if (stamp := _first(tag, _TIME_KEYS)) is not None:
             with suppress(*() if is_strict else (InputError,)):
                 return payloads.instant(stamp, self._zone)
-        return outer
+        return next(iter(instants_in(tag.items(), self._zone).values()), outer)
 
 
 def _first(tag: dict[str, Any], keys: tuple[str, ...]) -> Any:
@@ -170,10 +171,10 @@ def _is_one_value(members: dict[str, Any]) -> bool:
     """Among other numbers, `v` may be a voltage. A bad value is often left out."""
     if "value" in members:
         return True
-    others = (own for key, own in members.items() if key not in _ABOUT_A_VALUE and not flag_named(key))
+    others = (own for key, own in members.items() if key not in _ABOUT_A_VALUE and not is_flag(key, own))
     if not all(own is None or isinstance(own, str) for own in others):
         return False
-    has_only_flags = all(key in _ABOUT_A_VALUE or flag_named(key) for key in members)
+    has_only_flags = all(key in _ABOUT_A_VALUE or is_flag(key, own) for key, own in members.items())
     return any(key in members for key in _VALUE_KEYS) or (has_only_flags and any(map(flag_named, members)))
 
 

@@ -44,6 +44,8 @@ def _data_set(message: dict[str, Any], zone: tzinfo) -> list[Frame]:
         return []
     members = payloads.fields(message["payload"], _EXAMPLE)
     if (status := message.get("status")) is not None:
+        if 0 < (code := payloads.number(status)) < 1 << 16:  # As in UADP, only the upper half of the code.
+            status = int(code) << 16
         members[nested.ENVELOPE] = {"statuscode": status}
     stamp = message.get("timestamp")
     ts = None if str(stamp).startswith(_NO_TIME) else payloads.instant(stamp, zone)

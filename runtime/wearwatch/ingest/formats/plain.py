@@ -7,6 +7,7 @@ from wearwatch.ingest import payloads
 from wearwatch.ingest.formats import nested
 from wearwatch.ingest.formats.frame import Extent, Frame, check_count
 from wearwatch.ingest.readings import AGE
+from wearwatch.ingest.stamps import instants_in
 from wearwatch.ingest.waveforms.payloads import is_waveform
 from wearwatch.limits import MAX_READINGS_PER_MESSAGE
 
@@ -44,7 +45,8 @@ def _unpacked(item: dict[str, Any]) -> list[dict[str, Any]]:
             rows = [payloads.fields(row, EXAMPLE) for row in own]
             if all(_is_sample(row) for row in rows):
                 shared = {name: own for name, own in item.items() if not isinstance(own, list)}
-                shared = {name: own for name, own in shared.items() if name not in _DATING}
+                dating = _DATING.union(instants_in(shared.items()))
+                shared = {name: own for name, own in shared.items() if name not in dating}
                 if len(rows) * _size(shared) > MAX_READINGS_PER_MESSAGE:
                     raise InputError("The envelope holds too much beside its samples. Send less.")
                 return [shared | row for row in rows]
@@ -57,7 +59,9 @@ def _size(value: object) -> int:
 
 
 def _is_sample(row: dict[str, Any]) -> bool:
-    return not _AGES.isdisjoint(row) or (not _DATING.isdisjoint(row) and not nested.tag_name(row))
+    if not _AGES.isdisjoint(row):
+        return True
+    return not nested.tag_name(row) and (not _DATING.isdisjoint(row) or bool(instants_in(row.items())))
 
 
 def _at_path(item: dict[str, Any], path: str) -> Frame:

@@ -5,7 +5,9 @@ from typing import Any
 
 from wearwatch.ingest import payloads
 from wearwatch.ingest.formats.frame import Extent, Frame, check_count
-from wearwatch.ingest.quality_flags import flag_named
+from wearwatch.ingest.formats.nested import ENVELOPE
+from wearwatch.ingest.quality_flags import is_flag
+from wearwatch.ingest.stamps import marks_as_stored
 
 _EXAMPLE = '{"name": "fan", "tags": {}, "fields": {"s2": 641.8}, "timestamp": 1767592800}'
 _KEYS = frozenset(("fields", "name", "measurement", "tags", "timestamp", "time"))
@@ -37,13 +39,15 @@ def frames(item: dict[str, Any], zone: tzinfo) -> list[Frame]:
 def metric_frame(measurement: str, tags: dict[str, Any], fields: dict[str, Any], ts: float | None) -> Frame:
     """A metric of Telegraf, which is also a point of InfluxDB. A field named "value" is named by its series."""
     check_count(len(tags))
-    flags = {key: own for key, own in tags.items() if flag_named(key)}
+    flags = {key: own for key, own in tags.items() if is_flag(key, own) or marks_as_stored(key, own)}
     tags = {key: own for key, own in sorted(tags.items()) if key not in flags and isinstance(own, str | int)}
     labels = {"measurement": measurement, "name": measurement, "tags": tags}
-    if "value" in fields and all(key == "value" or flag_named(key) for key in fields):
+    if "value" in fields and all(key == "value" or is_flag(key, own) for key, own in fields.items()):
         named_by = next((key for key in _NAMING_TAGS if key in tags), None)
         name = payloads.text(str(tags.pop(named_by)) if named_by else measurement).casefold()
         fields = {name or "value" if key == "value" else key: own for key, own in fields.items()}
         labels = labels if named_by else {"tags": tags}
     series = payloads.text(".".join([measurement, *map(str, tags.values())]))
+    if "q" in flags:  # A tag is no flow.
+        flags[ENVELOPE] = {"quality": flags.pop("q")}
     return Frame(flags | fields, ts, labels, series, Extent.PIECE)
