@@ -60,6 +60,7 @@ WORDS = [
         "$date",
         "BAD",
     ),
+    *("time", "date", "historical", "error", "left_q", "fan7", "mac", "0001-01-01", "20260106030000"),
     *("", " ", ":", "\ud800", "[1]", *TIMES),
 ]
 LEAVES = [None, True, 0, 192, -1, 2**31, 10**400, 0.5, 1e308, math.nan, NOW, {}, [], *WORDS]

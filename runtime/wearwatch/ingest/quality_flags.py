@@ -51,6 +51,7 @@ _GOOD_WORDS = re.compile(r"good.*|ok(ay)?|true|valid|normal|high|excellent|g|yes
 _HEX_CODE = re.compile(r"(?:^|\()0x([0-9a-f]{1,8})\)?$")  # Telegraf writes "OK (0x0)".
 _DA_GOOD = range(192, 220)
 _DA_NOT_GOOD = frozenset((*range(0, 33, 4), 64, 68, 80, 84, 88, 500))  # 500 is Sparkplug's "stale".
+_IGNITION_NOT_GOOD = range(512, 528)
 _UA_UNCERTAIN = 1 << 30  # The two highest of 32 bits are the severity.
 _UA_INFO_BITS = range(0x400, 0x800)
 
@@ -156,7 +157,7 @@ class Qualities:
         if flag is Flag.STATUS_CODE:
             is_good = code in (0, 200) or code in _DA_GOOD or code in _UA_INFO_BITS or code >= 1 << 16
             return is_good if is_sure or code == 0 else None
-        if not (is_sure or code in _DA_NOT_GOOD or code == _DA_GOOD[0]):
+        if not (is_sure or code in _DA_NOT_GOOD or code in _IGNITION_NOT_GOOD or code == _DA_GOOD[0]):
             return None
         return not self._listed and (code == 1 or code in _DA_GOOD)
 

@@ -59,6 +59,7 @@ def test_unset_clocks_and_dates_in_digits(stamp, ts):
     [
         FLAT | {"valid": 0},
         FLAT | {"s2_q": 0},
+        FLAT | {"quality": 516},
         FLAT | {"status": "Comm Fail"},
         USUAL | {"error": "read timed out"},
         {"age": 9, "values": {"s2": {"value": 5, "error": "CRC mismatch"}}},
