@@ -207,6 +207,25 @@ def test_a_machine_that_stands_is_stopped_and_not_judged(model):
     assert daemon.hear(message(2))["status"] == "ok" and not daemon.alerts
 
 
+def test_a_steady_speed_is_neither_frozen_nor_out_of_range(model, cli, tmp_path):
+    rng = np.random.default_rng(0)
+    healthy = {"rate": RATE, "rpm": rng.normal(RPM, 0.5, 8), "drive_end": [snapshot(rng) for _ in range(8)]}
+    np.savez(tmp_path / "motor.npz", **healthy)
+    assert not cli("train", "anomaly", tmp_path / "motor.npz", "--out", tmp_path / "m").code
+    sent = [
+        {
+            "values": {
+                "rpm": 1_785,
+                "temperature": 50 + n / 10,
+                "drive_end": as_base64(snapshot(rng, rpm=1_785)),
+            }
+        }
+        for n in range(15)
+    ]
+    for daemon in (Daemon(model), Daemon(tmp_path / "m")):
+        assert (daemon.hear(*sent)["status"], daemon.alerts) == ("ok", [])
+
+
 def test_a_lost_speed_gives_no_finding_and_is_told(model):
     health = Daemon(model).hear(message(15, rpm=...))
     assert health["waveforms"] == {"finding": None, "flaws": {"drive_end": "no_speed"}}

@@ -186,8 +186,8 @@ def _print_policy(model: PmModel) -> None:
             _cost_row(f"over {time_span(description.horizon, unit)} from new", description.over_horizon, unit)
         )
     print_table("Expected cost", ("", "policy", "best periodic", "which is", "saving on that"), costs)
-    if (never := description.in_service.without_pm) and never > description.in_service.policy:
-        say(f"With no PM at all, an ageing asset would come to cost at least {never:.3g} per {unit}.")
+    if (without := description.in_service.without_pm) and without > description.in_service.policy:
+        say(f"With no PM at all, an ageing asset would come to cost at least {without:.3g} per {unit}.")
 
 
 def _cost_row(label: str, costs: Comparison, unit: str) -> Sequence[object]:

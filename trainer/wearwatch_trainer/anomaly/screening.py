@@ -163,9 +163,8 @@ def habits_of(healthy: Healthy) -> InputHabits:
     margin = np.where(is_load, _LOAD_MARGIN, 1e9) * (high - low)
     steps = np.concatenate([np.diff(healthy.ages[run]) for run in healthy.runs])
     stale, frozen = np.array([_standing_still(column) for column in readings.T]).T
-    is_set = is_load & (
-        frozen > _LEAST_FROZEN
-    )  # A load that ever stood still is a set-point, and may for good.
+    # A load that ever stood still is a set-point, and may for good. A short record cannot show that it never does.
+    is_set = is_load & ((frozen > _LEAST_FROZEN) | healthy.is_short)
     stale[is_load] = _LEAST_BRIDGED
     pauses = [np.diff(stretch_bounds(np.isnan(column))).ravel() for column in readings.T]
     # Only a sensor that pauses often is one that is read now and then. A single pause was an outage.

@@ -30,6 +30,7 @@ from wearwatch_trainer.anomaly.short_records import from_few_rows, uncoupled
 
 _MOST_EPISODES = 30
 _FEW_ROWS = 0.1
+_ONE_SPEED = 0.03  # An induction motor slips by so much between no load and full.
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,7 @@ def train(histories: Histories, settings: Settings, seed: int = 0) -> Trained:
             "Give a number above 0 and under 0.5, such as 0.001."
         )
     rng = np.random.default_rng(seed)
-    speed = histories.recipe and histories.recipe.speed_reading
-    if not settings.load and speed and find_name(histories.names, [speed]):
-        settings = structs.replace(settings, load=(speed,))
+    histories, settings = _with_speed_as_load(histories, settings)
     healthy, wild, left_out = screen(histories, settings.load)
     habits = habits_of(healthy)
     if healthy.is_short:
@@ -86,6 +85,21 @@ def train(histories: Histories, settings: Settings, seed: int = 0) -> Trained:
         "held_out": held_out,
     }
     return Trained(healthy.names, histories.time_unit, settings, fitted, habits, normal, limits, metrics)
+
+
+def _with_speed_as_load(histories: Histories, settings: Settings) -> tuple[Histories, Settings]:
+    """The jitter of a machine that runs at one speed explains nothing, and would set far too narrow a range."""
+    reading = histories.recipe and histories.recipe.speed_reading
+    if settings.load or not reading or not (speed := find_name(histories.names, [reading])):
+        return histories, settings
+    column = histories.names.index(speed)
+    speeds = np.abs(np.concatenate([own.readings[:, column] for own in histories.assets]))
+    if np.nanmax(speeds) > (1 + _ONE_SPEED) * np.nanmin(speeds):
+        return histories, structs.replace(settings, load=(speed,))
+    assets = tuple(replace(own, readings=np.delete(own.readings, column, axis=1)) for own in histories.assets)
+    return replace(
+        histories, names=tuple(own for own in histories.names if own != speed), assets=assets
+    ), settings
 
 
 def _cleaned(healthy: Healthy, wild: Bools, rng: np.random.Generator) -> tuple[Healthy, Bools]:
