@@ -13,7 +13,8 @@ from wearwatch.limits import MAX_READINGS_PER_SAMPLE
 from wearwatch.units import seconds_per
 
 NO_AGE = (
-    "The sample has no 'age' (or 'cycle'), the usage since new. Send it, or have it worked out: under "
+    "The sample has no 'age' (or 'cycle'), the usage since new, or that is flagged as bad. "
+    "Send it, or have it worked out: under "
     '[group.sampling], set age = "count" or "elapsed".'
 )
 
