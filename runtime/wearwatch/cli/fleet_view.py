@@ -22,6 +22,8 @@ _COLOURS = {Severity.CRITICAL: "bold red", Severity.WARNING: "yellow"}
 def health_cells(health: Health, *, with_unit: bool = False) -> list[object]:
     life, advice = health.rul, health.advice
     action = advice.action.value.replace("_", " ")
+    if advice.action is Action.REPAIR and advice.basis == "repair_rate":
+        action = "finish repair"
     if advice.action is not Action.KEEP_RUNNING and advice.due_in is not None:
         action += f" in {time_span(advice.due_in, advice.unit or '').strip()}" if advice.due_in else " now"
     return [

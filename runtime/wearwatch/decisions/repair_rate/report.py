@@ -116,7 +116,7 @@ def _remedy(standing: Standing, risk: Risk) -> str:
     aim = standing.terms.planned_repair_time
     if risk is Risk.SLOW_REPAIRS:
         aim = min(aim, _affordable_repair_time(standing))
-    return f" Shorten repairs to {_said(aim)} on average: check spares, crews and access."
+    return f" Shorten repairs to {_said(aim)} on average, to leave a margin: check spares, crews and access."
 
 
 def _affordable_repair_time(standing: Standing) -> float:

@@ -55,8 +55,9 @@ export function label(code) {
 }
 
 // An alert may be about the repair crew, or have come a moment before the health that answers it.
-export function adviceWords({ action, due_in, unit }, alerts = []) {
+export function adviceWords({ action, due_in, unit, basis }, alerts = []) {
   if (action === "keep_running" && alerts.length) return "Review alert";
+  if (action === "repair" && basis === "repair_rate") return `Finish repair ${due(due_in, unit)}`;
   return action === "keep_running" || due_in == null ? label(action) : `${label(action)} ${due(due_in, unit)}`;
 }
 
