@@ -79,6 +79,10 @@ FailureCost = Annotated[
 DateOrderOption = Annotated[DateOrder | None, typer.Option("--date-order", help="How to read 03/04/2026.")]
 
 
+def option(metavar: str, description: str) -> Any:
+    return typer.Option(metavar=metavar, help=description)
+
+
 @contextmanager
 def needs_extra(extra: str = "train") -> Iterator[None]:
     """Wrap imports of the trainer, so that a missing library becomes an instruction."""

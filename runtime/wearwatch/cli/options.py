@@ -6,50 +6,49 @@ from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
 from typing import Annotated, Any
 
-import typer
-
 from wearwatch.cli import common
 from wearwatch.cli.waveform_options import WaveformOptions
 from wearwatch.decisions.policy import MaintenancePolicy
 from wearwatch.ingest.histories import Layout
 
-
-def _named(metavar: str, description: str) -> Any:
-    return typer.Option(metavar=metavar, help=description)
-
-
 TimeColumn = Annotated[
-    str | None, _named("COLUMN", "Go by this column of dates, even where the file has a column of ages.")
+    str | None,
+    common.option("COLUMN", "Go by this column of dates, even where the file has a column of ages."),
 ]
 TagColumn = Annotated[
     str | None,
-    _named(
+    common.option(
         "COLUMN",
         "In a file with a row for each reading: the column that names the sensor. Default: by its name.",
     ),
 ]
 ValueColumn = Annotated[
-    str | None, _named("COLUMN", "In such a file: the column that holds the reading. Default: by its name.")
+    str | None,
+    common.option("COLUMN", "In such a file: the column that holds the reading. Default: by its name."),
 ]
 QualityColumn = Annotated[
     str | None,
-    _named("COLUMN", "A reading counts as missing unless this column says it is good. Default: by its name."),
+    common.option(
+        "COLUMN", "A reading counts as missing unless this column says it is good. Default: by its name."
+    ),
 ]
 GoodQuality = Annotated[
     list[str] | None,
-    _named("CODE", "A quality that means good. May be repeated. Default: Good, OK, true and 192."),
+    common.option("CODE", "A quality that means good. May be repeated. Default: Good, OK, true and 192."),
 ]
 MissingWord = Annotated[
     list[str] | None,
-    _named("WORD", "A word or number that stands for no reading, such as -9999. May be repeated."),
+    common.option("WORD", "A word or number that stands for no reading, such as -9999. May be repeated."),
 ]
 AssetFromTag = Annotated[
     str | None,
-    _named("PATTERN", "Where a tag or column name holds the asset: '{asset}.{tag}' for Pump7.Vibration."),
+    common.option(
+        "PATTERN", "Where a tag or column name holds the asset: '{asset}.{tag}' for Pump7.Vibration."
+    ),
 ]
 AssetFromName = Annotated[
     str | None,
-    _named("PATTERN", "Where a file's name holds the asset: 'pump_{asset}_*' for pump_7_march.csv."),
+    common.option("PATTERN", "Where a file's name holds the asset: 'pump_{asset}_*' for pump_7_march.csv."),
 ]
 
 

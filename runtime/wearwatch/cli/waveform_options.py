@@ -1,10 +1,11 @@
 """The options that say what waveforms are of. See `options.with_option_sets`."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from wearwatch.cli import common
 from wearwatch.errors import InputError
 from wearwatch.ingest.settings import convert
 from wearwatch.ingest.tables import column_key
@@ -15,48 +16,47 @@ _GEOMETRY = ("elements", "element_diameter", "pitch_diameter", "contact_angle")
 _ORDERS, _BEARING, _BANDS, _BAND = "inner=5.415,outer=3.585", "9,7.94,39.04", "10,1000,5000", "2000,5000"
 
 
-def _option(metavar: str, description: str) -> Any:
-    return typer.Option(metavar=metavar, help=description)
-
-
 @dataclass(frozen=True)
 class WaveformOptions:
     sample_rate: Annotated[
         float | None,
-        _option("HZ", "Of waveforms that name none. It also says that each CSV file is one snapshot."),
+        common.option("HZ", "Of waveforms that name none. It also says that each CSV file is one snapshot."),
     ] = None
     rpm: Annotated[
         str | None,
         typer.Option("--rpm", metavar="N|COLUMN", help="The shaft's speed, or the reading that tells it."),
     ] = None
     orders: Annotated[
-        str | None, _option("NAME=X,...", f"A bearing's fault frequencies over the shaft's: {_ORDERS}.")
+        str | None, common.option("NAME=X,...", f"A bearing's fault frequencies over the shaft's: {_ORDERS}.")
     ] = None
     bearing: Annotated[
         str | None,
-        _option(
+        common.option(
             "N,D,PITCH[,ANGLE]",
             f"Or its geometry: the number of elements, their diameter, the pitch diameter, and the contact angle "
             f"in degrees. Such as {_BEARING}.",
         ),
     ] = None
     waveform_unit: Annotated[
-        str | None, _option("g|m/s2|mm/s|other", "What waveforms measure, for the velocity. Default: g.")
+        str | None,
+        common.option("g|m/s2|mm/s|other", "What waveforms measure, for the velocity. Default: g."),
     ] = None
     waveform_scale: Annotated[
-        float | None, _option("X", "What turns their points into that unit. A WAV file's range is 1.")
+        float | None, common.option("X", "What turns their points into that unit. A WAV file's range is 1.")
     ] = None
     full_scale: Annotated[
-        float | None, _option("X", "The sensor's range. A waveform that reaches it is clipped.")
+        float | None, common.option("X", "The sensor's range. A waveform that reaches it is clipped.")
     ] = None
     channel_names: Annotated[
-        str | None, _option("NAME,...", "For files that name none, such as WAV. Default: ch1, ch2 and so on.")
+        str | None,
+        common.option("NAME,...", "For files that name none, such as WAV. Default: ch1, ch2 and so on."),
     ] = None
     bands: Annotated[
-        str | None, _option("HZ,HZ,...", f"The edges of the bands, such as {_BANDS}. Default: about octaves.")
+        str | None,
+        common.option("HZ,HZ,...", f"The edges of the bands, such as {_BANDS}. Default: about octaves."),
     ] = None
     envelope_band: Annotated[
-        str | None, _option("HZ,HZ", "Where impacts ring, for the envelope. Default: above 1,000 Hz.")
+        str | None, common.option("HZ,HZ", "Where impacts ring, for the envelope. Default: above 1,000 Hz.")
     ] = None
 
     @property

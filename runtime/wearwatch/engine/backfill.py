@@ -1,4 +1,4 @@
-"""Samples that come late with their old times, as from a gateway after an outage. None of them ever counts.
+"""Samples that come late with their old times, as from a gateway after an outage.
 
 However many there are, they are never taken for a new life or a counter that was set back: their times show that
 the asset has moved on.
@@ -7,10 +7,10 @@ the asset has moved on.
 import math
 
 from wearwatch.engine.batch import Batch
+from wearwatch.engine.ordering import NEARLY_NEW
 from wearwatch.engine.rejections import Cause, Refusal
 from wearwatch.engine.state import AssetState
 
-_NEARLY_NEW = 0.1
 _LEAST_SAMPLES = 3  # With fewer, it may be their own times that were wrong.
 _CLOCK_ERROR_SECONDS = 90_000.0  # A wrong zone, or summer time.
 _BURST_SECONDS = 60.0  # Backfill comes faster than this, and a live stream goes on for longer.
@@ -26,7 +26,7 @@ def is_of_earlier_life(state: AssetState, ts: float | None, age: float | None) -
     if ts is None or not (state.born_at or state.closed_ts) or ts >= life_began(state):
         return False
     # A replacement is often entered after the new part has begun to run.
-    is_young = age is not None and age <= _NEARLY_NEW * (state.replaced_at or 0.0)
+    is_young = age is not None and age <= NEARLY_NEW * (state.replaced_at or 0.0)
     return not is_young or ts < (state.closed_ts or -math.inf)
 
 
@@ -47,10 +47,12 @@ def refuse_before_this_life(state: AssetState, now: float | None) -> None:
 
 def has_lasted(state: AssetState, now: float | None, seconds: float = _BURST_SECONDS) -> bool:
     """Whether only samples from behind have come for so long, by the daemon's clock."""
+    if now is None:
+        return True
     order = state.order
-    if now is not None and order.behind_since is None:
+    if order.behind_since is None:
         order.behind_since = now
-    return now is None or order.behind_since is None or now - order.behind_since >= seconds
+    return now - order.behind_since >= seconds
 
 
 def refuse_if_before(state: AssetState, ts: float | None, latest: float | None, batch: Batch) -> None:

@@ -15,7 +15,7 @@ from wearwatch.ingest.inputs import Event, EventType, Sample
 _FIRST_MARKS, _SPREAD_MARKS = 8, 48
 # So many rising samples in a row show that the age has really fallen: where all points to it, and otherwise.
 _PLAIN_PROOF, _LONG_PROOF = 3, 20
-_NEARLY_NEW = 0.1
+NEARLY_NEW = 0.1
 _KEYS_REMEMBERED, _USAGE_KEYS_REMEMBERED = 256, 8
 
 
@@ -55,6 +55,8 @@ def accept(order: SampleOrder, samples: Sequence[Sample]) -> None:
 
 def judge_behind(order: SampleOrder, sample: Sample, has_lasted: bool = True) -> Behind:
     """For a sample that no time shows to be late. Unless it `has_lasted`, a run of them may be a burst of backfill."""
+    if is_repeat(order, sample):
+        return Behind.REPEAT
     if not (order.fallen and sample.age > order.fallen[-1].age):
         order.fallen = []
     order.fallen.append(msgspec.structs.replace(sample, waveforms=None))
@@ -108,7 +110,7 @@ def _meaning_of(order: SampleOrder, first: Sample) -> tuple[Behind, int]:
         return Behind.CORRECTION, _LONG_PROOF
     if order.trusted_age is not None and first.age > order.trusted_age:
         return Behind.CORRECTION, _PLAIN_PROOF
-    if first.age <= max(_NEARLY_NEW * order.last_age, 1.0):
+    if first.age <= max(NEARLY_NEW * order.last_age, 1.0):
         return Behind.NEW_LIFE, _PLAIN_PROOF
     is_newer = first.ts is not None and order.last_ts is not None
     return Behind.SET_BACK, _PLAIN_PROOF if is_newer else _LONG_PROOF

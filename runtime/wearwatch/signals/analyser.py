@@ -124,10 +124,12 @@ def fault_lines(
     """Of each row in which some line stands out, or `of_all`."""
     if derived.envelope is None:
         return
-    centred, band, spectrum, levels, lines = derived.envelope
+    centred, band, swings, spectrum, levels, lines = derived.envelope
     ratios = lines.amplitudes / spectra.noise_floor(spectrum, lines.bins)
     for row in np.flatnonzero((ratios >= STANDS_OUT).any(axis=1) | of_all).tolist():
-        envelope = Envelope(spectrum[row], bin_hz, shaft_hz[row], levels[row], centred[row], band)
+        envelope = Envelope(
+            spectrum[row], bin_hz, shaft_hz[row], levels[row], swings[row], centred[row], band
+        )
         found = map(Line, recipe.orders, (lines.bins[row] * bin_hz).tolist(), ratios[row].tolist())
         judged = standings(envelope, lines.bins[row], lines.amplitudes[row], ratios[row])
         yield row, list(zip(found, judged, strict=True))

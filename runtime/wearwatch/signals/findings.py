@@ -53,6 +53,7 @@ class Envelope(NamedTuple):
     bin_hz: float
     shaft_hz: float
     level: float  # The envelope's mean.
+    swings: Floats  # The envelope, less that.
     waveform: Floats  # Less its mean.
     band: tuple[float, float]
 
@@ -65,9 +66,9 @@ def standings(envelope: Envelope, bins: Floats, amplitudes: Floats, ratios: Floa
         for number, own in enumerate(found)
         if own not in (Standing.UNSEEN, Standing.NOISE, Standing.SHAFT)
     ]
+    turn = envelope.shaft_hz / envelope.bin_hz
     for number in standing_out:
         # The cage carries a damaged element round, and so is no rival of it.
-        turn = envelope.shaft_hz / envelope.bin_hz
         rivals = [amplitudes[own] for own in standing_out if own != number and bins[own] > turn]
         is_rivalled = amplitudes[number] < _LEAD * max(rivals, default=0.0)
         if found[number] is Standing.CLEAR and (
@@ -102,8 +103,7 @@ def _by_itself(envelope: Envelope, place: float, amplitude: float, ratio: float)
 
 def _is_of_impacts(envelope: Envelope, place: float, ratio: float) -> bool:
     """In the squared envelope, where two tones that beat make one line, and impacts make a row of them."""
-    rate = envelope.bin_hz * len(envelope.waveform)
-    power = spectra.envelope(envelope.waveform[None], rate, envelope.band) ** 2
+    power = (envelope.swings[None] + envelope.level) ** 2
     if ratio >= _BY_ITSELF and power.mean() >= _SPIKY * envelope.level**2:
         return True
     spectrum = spectra.amplitude_spectrum(power - power.mean())

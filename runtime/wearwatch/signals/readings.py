@@ -15,6 +15,7 @@ _MM_PER_S2 = {"g": 9_806.65, "m/s2": 1_000.0}
 class Demodulated(NamedTuple):
     centred: Floats  # The waveforms, less their means.
     band: tuple[float, float]
+    swings: Floats  # The envelopes, less theirs.
     spectrum: Floats  # Of the envelope.
     levels: Floats  # [N]: its mean
     lines: spectra.Lines  # At the fault orders.
@@ -56,7 +57,7 @@ def derive(samples: Floats, rate: float, shaft_hz: Floats, recipe: Recipe, sampl
         of_envelope = spectra.amplitude_spectrum(envelope)
         lines = spectra.lines_near(of_envelope, shaft_bins * list(recipe.orders.values()))
         columns += list(lines.amplitudes.T)
-        demodulated = Demodulated(centred, sampling.envelope_band, of_envelope, levels, lines)
+        demodulated = Demodulated(centred, sampling.envelope_band, envelope, of_envelope, levels, lines)
     return Derived(np.array(columns).T, spectrum, demodulated)
 
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wearwatch.arrays import Floats
 
@@ -31,18 +32,20 @@ def amplitude_spectrum(centred: Floats) -> Floats:
     return np.abs(np.fft.rfft(centred * _hann(centred.shape[1])))
 
 
+def _bins_in(centred: Floats, rate: float, band: tuple[float, float]) -> NDArray[np.complex128]:
+    """Moved down to 0 Hz, which leaves the envelope as it is."""
+    first, last = (first_bin(own, rate / centred.shape[-1]) for own in band)
+    return np.fft.rfft(centred)[..., max(first, 1) : last]
+
+
 def envelope(centred: Floats, rate: float, band: tuple[float, float]) -> Floats:
     """The magnitude of the analytic signal of what lies in the band."""
-    points = centred.shape[1]
-    first, last = (first_bin(own, rate / points) for own in band)
-    # Moving the band down to 0 Hz leaves the magnitude as it is.
-    return np.abs(np.fft.ifft(2 * np.fft.rfft(centred)[:, max(first, 1) : last], points))
+    return np.abs(np.fft.ifft(2 * _bins_in(centred, rate, band), centred.shape[1]))
 
 
 def envelope_of_resonances(centred: Floats, rate: float, band: tuple[float, float]) -> Floats:
     """As `envelope`, of one snapshot [n], after a Wiener filter has taken out the flat noise between its resonances."""
-    first, last = (first_bin(own, rate / len(centred)) for own in band)
-    bins = np.fft.rfft(centred)[max(first, 1) : last]
+    bins = _bins_in(centred, rate, band)
     parts = np.array_split(np.abs(bins) ** 2, min(_FILTER_PARTS, len(bins)))
     power = np.array([own.mean() for own in parts])
     gains = np.maximum(1 - np.quantile(power, 0.25) / np.maximum(power, 1e-300), 0.0)
