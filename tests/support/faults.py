@@ -75,6 +75,8 @@ def run_with_faults(plant, inputs, kills, restarts, seed):
             plant.publish_all(part[cut:])
             protocol = draw.choice(["3.1.1", "auto"])
             plant.start_daemon(*WITH_MODEL, *plant.configure(f'broker.protocol = "{protocol}"'))
+            if plant.kind == "aedes":
+                _wait_for_backlog(plant, inputs[: (number + 1) * size])
         else:
             plant.stop_broker()
             plant.start_broker(persistent)
@@ -94,6 +96,12 @@ def run_with_faults(plant, inputs, kills, restarts, seed):
         states, [own.event for own in history.events()], [own.alert for own in history.alert_changes()]
     )
     return outcome, {(alert["id"], alert["state"]) for alert in plant.kept_alerts()}
+
+
+def _wait_for_backlog(plant, sent):
+    """Aedes lets new messages overtake a backlog, so its order holds only if none comes before that is through."""
+    ages = {asset: age for asset, (age, _) in expected(sent).ages.items()}
+    wait_until(lambda: all((plant.health(own) or {}).get("age") == ages[own] for own in ages), "the backlog")
 
 
 def _outcome(states, events, alerts):
