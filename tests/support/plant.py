@@ -103,21 +103,9 @@ class Plant:
         command = [sys.executable, "-m", "wearwatch", "run", "--broker", url or self.url]
         command += map(str, ["--state", state or self.state, *arguments])
         self.daemon = self._start(command, "daemon.log", environment)
-        if wait and self.kind == "aedes" and not self._is_up_soon(already):
-            # Now and then nothing gets through Aedes after a reconnect with a backlog. That is one more kill.
-            self.kill_daemon()
-            self.daemon = self._start(command, "daemon.log", environment)
         if wait:
             self.wait_until_up(already)
         return self.daemon
-
-    def _is_up_soon(self, since):
-        end = time.monotonic() + 8
-        while not any(own["status"] == "up" for own in self.messages("/status", since)):
-            if time.monotonic() > end:
-                return False
-            time.sleep(0.05)
-        return True
 
     def wait_until_up(self, since=0):
         def is_up():

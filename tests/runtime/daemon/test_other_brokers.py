@@ -89,10 +89,23 @@ def test_kills_in_a_stream_lose_no_event_and_double_none(plant):
     assert sorted(own.asset for own in events(plant)) == sorted(sent)
 
 
+def run_past_stalls(plant, inputs, tries=4):
+    """A reconnect to Aedes sometimes stalls (see docs/brokers.md). Such a run has no outcome, and is begun anew."""
+    try:
+        return faults.run_with_faults(plant, inputs, kills=3, restarts=0, seed=3)
+    except AssertionError as error:
+        if tries == 1 or "gave up waiting for the daemon to come up" not in str(error):
+            raise
+    (plant.folder / "again").mkdir()
+    with closing(Plant(plant.folder / "again", plant.kind)) as fresh:
+        return run_past_stalls(fresh, inputs, tries - 1)
+
+
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize("plant", ["aedes"], indirect=True)
 def test_where_the_order_is_kept_kills_give_the_state_and_alerts_of_an_unbroken_run(plant):
     inputs = faults.stream(assets=3, seed=3)
-    outcome, delivered = faults.run_with_faults(plant, inputs, kills=3, restarts=0, seed=3)
+    outcome, delivered = run_past_stalls(plant, inputs)
     assert outcome == faults.expected(inputs)
     assert delivered == set(outcome.alerts)
 
